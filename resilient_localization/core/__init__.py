@@ -1,0 +1,1 @@
+"""Records, settings and the algebra that every stage shares."""

@@ -1,0 +1,1 @@
+"""The map-frame filter and the gates that judge each fix."""

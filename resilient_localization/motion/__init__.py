@@ -1,0 +1,1 @@
+"""Attitude, gyro bias and dead reckoning: the smooth odom frame."""

@@ -1,0 +1,1 @@
+"""The position of one vehicle relative to another, from raw GNSS measurements."""

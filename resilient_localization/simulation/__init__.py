@@ -1,0 +1,1 @@
+"""Seeded vehicles, sensors and skies, with truth."""
