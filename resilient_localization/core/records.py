@@ -204,6 +204,13 @@ class Reset(NamedTuple):
     reason: str
 
 
+class Restart(NamedTuple):
+    """Time began anew, as when a bag loops. Every stage starts afresh with the next record."""
+
+    t: float
+    reason: str
+
+
 class Level(IntEnum):
     """How much a notice matters, numbered as in diagnostic_msgs."""
 
@@ -246,6 +253,7 @@ Record = (
     | Datum
     | Pose
     | Reset
+    | Restart
     | Notice
 )
 

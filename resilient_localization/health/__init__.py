@@ -1,0 +1,1 @@
+"""Screens what the drivers send, and names what is wrong with it."""
