@@ -1,0 +1,52 @@
+"""Settings that say how inputs are read. `run` and the nodes share them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .declaration import Group, setting
+
+MPS_PER_UNIT = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
+
+
+@dataclass(frozen=True)
+class InputSettings(Group):
+    """What the localizer is told beside its measurements."""
+
+    base_frame: str = setting("base_link", "The vehicle's frame, in which mountings are given.")
+    calibration_file: str = setting(
+        "", "File that keeps the learned gyro bias, wheel scale and mounting for the next start."
+    )
+
+
+@dataclass(frozen=True)
+class CanSettings(Group):
+    """Where the wheel speed is on a CAN bus or in a CAN log."""
+
+    can_dbc: str = setting("", "DBC file that describes the bus.")
+    can_speed_signals: tuple[str, ...] = setting(
+        (), "Wheel speed signals, each as SIGNAL or MESSAGE.SIGNAL. Their mean is the speed."
+    )
+    can_speed_unit: str = setting(
+        "dbc", "Unit of those signals. dbc: as the DBC says.", choices=("dbc", *MPS_PER_UNIT)
+    )
+    can_reverse_signal: str = setting("", "Signal that tells reverse, if the speeds have no sign.")
+    can_reverse_values: tuple[str, ...] = setting(
+        ("1",), "Values of that signal that mean reverse: numbers, or their names in the DBC."
+    )
+
+
+@dataclass(frozen=True)
+class BagSettings(Group):
+    """Which of a bag's topics `run` reads. A node's topics are remapped instead."""
+
+    imu_topic: str = setting("", "The bag's Imu topic. Empty: found by type.")
+    speed_topic: str = setting(
+        "", "The bag's wheel speed topic. Empty: found by type. none: unused."
+    )
+    fix_topic: str = setting(
+        "", "The bag's NavSatFix or NMEA Sentence topic. Empty: found by type. none: unused."
+    )
+    velocity_topic: str = setting(
+        "", "The bag's east-north-up GNSS velocity topic. Empty: found by name. none: unused."
+    )

@@ -1,0 +1,72 @@
+"""Drive folders: imu.csv, and optionally speed.csv, gnss.csv and truth.csv."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from ..core.errors import InputError
+from .source import TRUTH_COLUMNS, Channel, Source
+from .spool import Spool
+from .table_writer import write_table
+from .tables import TableReader
+
+# Each file's columns, in the order of its record's fields. The required ones have a star.
+_COLUMNS = {
+    "imu": "t* gx gy gz* ax ay az",
+    "speed": "t* speed* yaw_rate",
+    "gnss": "t* lat* lon* alt status satellites hdop sigma_e sigma_n sigma_u ve vn vu",
+}
+
+
+def drive_files(folder: Path) -> dict[str, Path]:
+    """The folder's tables by their names, whatever the letter case, gzipped or not."""
+    files: dict[str, Path] = {}
+    for path in sorted(folder.iterdir()):
+        name, _, suffix = path.name.lower().partition(".")
+        if name in (*_COLUMNS, "truth") and suffix in ("csv", "csv.gz"):
+            if name in files:
+                raise InputError(f"{folder}: keep only one of {files[name].name} and {path.name}")
+            files[name] = path
+    return files
+
+
+def open_drive(folder: Path) -> Source:
+    """Read and check all of the folder's measurements."""
+    source = Source()
+    for name, path in drive_files(folder).items():
+        if name == "truth":
+            source.truth = lambda path=path: read_truth(path)  # type: ignore[misc]
+        else:
+            add_table(source, name, path)
+    return source
+
+
+def add_table(source: Source, sensor: str, path: Path) -> None:
+    """Give the source one sensor's table. One with no rows is left out, unless it is the IMU's."""
+    columns = _COLUMNS[sensor].split()
+    required = [name[:-1] for name in columns if name.endswith("*")]
+    optional = [name for name in columns if not name.endswith("*")]
+    order = [[*required, *optional].index(name.rstrip("*")) for name in columns]
+    reader = TableReader(path, required, optional, may_be_empty=sensor != "imu")
+    rows = Spool(block[:, order] for block in reader)
+    if reader.cut_line:
+        source.warn(path, f"{sensor}_cut", f"line {reader.cut_line} is cut short and was left out")
+    if rows.count:
+        source.channels[sensor] = Channel(str(path), rows)
+    else:
+        source.warn(path, f"{sensor}_empty", "there are no rows below the header")
+
+
+def read_truth(path: Path) -> Spool:
+    """The times and places of a truth table."""
+    return Spool(TableReader(path, TRUTH_COLUMNS))
+
+
+def write_drive(folder: Path, tables: Mapping[str, Mapping[str, ArrayLike]]) -> None:
+    """Write each table, such as "imu", as a file of the folder."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, columns in tables.items():
+        write_table(folder / f"{name}.csv", columns)

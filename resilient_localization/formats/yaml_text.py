@@ -1,0 +1,61 @@
+"""YAML as people save it, read as text: a value's type comes from its declaration, not its look."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import yaml
+
+from ..core.errors import InputError
+from .files import read_small_text
+
+
+def read_yaml(path: Path) -> yaml.Node:
+    """The file's tree of nodes, which know their lines."""
+    text = re.sub(r"(?m)^```.*$", "", read_small_text(path)).replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        root = yaml.compose(text, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        line = mark.line + 1 if mark else 1
+        tab = mark and text[mark.index : mark.index + 1] == "\t"
+        cause = "YAML allows no tab here; use spaces" if tab else f"not YAML: {error.problem}"
+        raise InputError(f"{path}, line {line}: {cause}") from None
+    except (yaml.YAMLError, RecursionError, ValueError, OverflowError):
+        raise InputError(f"{path}: not a YAML text file") from None
+    if root is None:
+        raise InputError(f"{path}: the file is empty")
+    return root
+
+
+def place_of(path: Path, node: yaml.Node) -> str:
+    """The file and line, for a message."""
+    return f"{path}, line {node.start_mark.line + 1}"
+
+
+def entries(path: Path, node: yaml.Node) -> Iterator[tuple[str, yaml.Node]]:
+    """A mapping's keys, in lower case, and its values. A key may stand only once."""
+    if isinstance(node, yaml.ScalarNode) and not node.value:
+        return
+    if not isinstance(node, yaml.MappingNode):
+        raise InputError(f"{place_of(path, node)}: expected lines of 'name: value'")
+    seen = set()
+    for key, value in node.value:
+        if not isinstance(key, yaml.ScalarNode):
+            raise InputError(f"{place_of(path, key)}: expected a name before the colon")
+        name = key.value.strip().lower()
+        if name in seen:
+            raise InputError(f"{place_of(path, key)}: '{name}' is given twice")
+        seen.add(name)
+        yield name, value
+
+
+def plain_value(path: Path, node: yaml.Node) -> str | list[str]:
+    """The text of one value, or of a list of values."""
+    if isinstance(node, yaml.ScalarNode):
+        return str(node.value)
+    if all(isinstance(item, yaml.ScalarNode) for item in node.value):
+        return [item.value for item in node.value]
+    raise InputError(f"{place_of(path, node)}: expected a value, or a list of values")
