@@ -1,0 +1,56 @@
+"""Packaging, for pip and for colcon. package.xml holds what the two share."""
+
+from glob import glob
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = "resilient_localization"
+manifest = ElementTree.parse("package.xml").getroot()
+
+setup(
+    name=NAME,
+    version=manifest.findtext("version"),
+    description=manifest.findtext("description"),
+    maintainer=manifest.findtext("maintainer"),
+    maintainer_email=manifest.find("maintainer").get("email"),
+    license=manifest.findtext("license"),
+    python_requires=">=3.10",
+    install_requires=[
+        "numpy>=1.21",
+        "scipy>=1.8",
+        "cantools",
+        "pyserial",
+        "python-can",
+        "PyYAML",
+        "rosbags>=0.10",
+    ],
+    extras_require={
+        "fast": ["numba"],
+        "test": [
+            "evo",
+            "filterpy",
+            "hypothesis",
+            "pymap3d",
+            "pynmeagps",
+            "pyrtcm",
+            "pyrtklib5; platform_machine == 'x86_64'",
+            "pytest",
+            "pytest-xdist",
+            "pyubx2",
+            "transforms3d",
+        ],
+        "lint": ["mypy", "ruff", "types-PyYAML"],
+    },
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={"": ["py.typed", "*.html", "*.css", "*.js", "assets/*"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/rviz", glob("rviz/*.rviz")),
+        (f"lib/{NAME}", glob("scripts/*")),
+    ],
+    entry_points={"console_scripts": [f"resilient-localization = {NAME}.cli.main:main"]},
+)
