@@ -1,0 +1,60 @@
+"""The course for the attitude stage: the track's heading, and a speed from the fixes alone.
+
+The speed owes nothing to dead reckoning, so feeding it back cannot confirm an error.
+"""
+
+from __future__ import annotations
+
+from cmath import phase
+from math import cos, hypot, isnan, nan, radians
+
+from ..core.records import Course
+from ..core.rotations import wrapped
+from .map_model import WANDER_LASTS_S
+from .track import Sighting, Track
+from .waypoints import Waypoint
+
+SHORTEST_S, LONGEST_S = 0.19, 2.5
+WANTED_SIGMA_MPS = 0.3
+DOPPLER_SIGMA_MPS = 0.2
+USEFUL_HEADING_RAD2 = radians(5.0) ** 2
+
+
+class CourseMeter:
+    """Pairs fixes of one series, far enough apart for their noise."""
+
+    def __init__(self) -> None:
+        self._start: tuple[Sighting, Waypoint, int] | None = None
+
+    def measure(self, sighting: Sighting, series: int, used: bool, track: Track) -> Course | None:
+        """Take a fix at the track's time, and return a course if it ends a pair."""
+        if not series:
+            return None
+        fix, at, start = sighting.fix, track.at, self._start
+        if start is None or series != start[2] or not 0 < at.t - start[1].t <= LONGEST_S:
+            self._start = (sighting, at, series)
+            return None
+        first, then, _ = start
+        dt_s, noise = at.t - then.t, track.noise
+        spread = 2 * (noise.white**2 + noise.wander**2 * dt_s / WANDER_LASTS_S)
+        var_speed = spread * max(sighting.claim_m, first.claim_m) ** 2 / dt_s**2
+        doppler = not isnan(fix.ve_mps + fix.vn_mps) and var_speed > DOPPLER_SIGMA_MPS**2
+        if dt_s < SHORTEST_S or (var_speed > WANTED_SIGMA_MPS**2 and dt_s < 0.9 and not doppler):
+            return None
+        self._start = (sighting, at, series)
+
+        if doppler:
+            t, yaw_rad = at.t, at.yaw_rad
+            speed_mps, var_speed = hypot(fix.ve_mps, fix.vn_mps), DOPPLER_SIGMA_MPS**2
+        else:
+            t, yaw_rad = (at.t + then.t) / 2, (at.yaw_rad + then.yaw_rad) / 2
+            chord_m = (
+                track.local_m(fix.lat_deg, fix.lon_deg)
+                - track.local_m(first.fix.lat_deg, first.fix.lon_deg)
+                - track.gain() * (sighting.lever_odom_m - first.lever_odom_m)
+            )
+            speed_mps = abs(chord_m) / dt_s * (1 + (at.yaw_rad - then.yaw_rad) ** 2 / 24)
+        var_yaw = track.heading_variance_rad2()
+        known = used and var_yaw < USEFUL_HEADING_RAD2
+        yaw_rad = wrapped(yaw_rad + phase(track.gain())) if known else nan
+        return Course(t, yaw_rad, var_yaw, speed_mps / max(cos(at.pitch_rad), 0.5), var_speed)

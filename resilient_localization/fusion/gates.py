@@ -1,0 +1,83 @@
+"""The plain gates, and what every gate offers the stage."""
+
+from __future__ import annotations
+
+import copy
+from math import log
+from typing import NamedTuple, TypeVar
+
+from ..core.records import Reset, Verdict
+from ..core.settings import Settings
+from .track import Innovation, Sighting, Track
+from .waypoints import Waypoint
+
+G = TypeVar("G", bound="Gate")
+
+
+class Judgement(NamedTuple):
+    """A verdict, and the reset that it caused."""
+
+    verdict: Verdict
+    reset: Reset | None = None
+    # Fixes with the same series share any offset, so their differences are real motion. 0: none.
+    series: int = 0
+
+
+class Gate:
+    """`none`: takes every fix. A late fix rewinds to a copy, so `copy` must share nothing mutable."""
+
+    def __init__(self, settings: Settings, track: Track) -> None:
+        self.track = track
+        self.limit = -2 * log(settings.false_alarm_probability)  # chi-squared, two degrees
+
+    def copy(self: G) -> G:
+        """An independent gate."""
+        twin = copy.copy(self)
+        twin.track = self.track.copy()
+        return twin
+
+    def advance(self, to: Waypoint) -> None:
+        """Follow dead reckoning."""
+        self.track.advance(to)
+
+    def judge(self, sighting: Sighting) -> Judgement:
+        """Judge a fix at the track's time, and use it if it passes."""
+        if not self.track.located:
+            self.track.reanchor(sighting)
+            return Judgement(Verdict(sighting.fix.t, True, "first fix"), series=1)
+        return self.decide(sighting, self.track.test(sighting))
+
+    def decide(self, sighting: Sighting, innovation: Innovation) -> Judgement:
+        """Judge any fix but the first."""
+        self.track.use(sighting, innovation)
+        return Judgement(self.verdict(sighting, innovation, True, "not tested"), series=1)
+
+    def verdict(self, sighting: Sighting, innovation: Innovation, used: bool, why: str) -> Verdict:
+        """A verdict with this innovation's test ratio."""
+        return Verdict(sighting.fix.t, used, why, innovation.distance2 / self.limit)
+
+    def placed_by_user(self) -> None:
+        """Learn that the track was moved by hand."""
+
+    def rival_reach_m(self) -> float:
+        """The radius about the track that holds every living rival; 0 with none."""
+        return 0.0
+
+    def overruled_m(self) -> complex:
+        """From the track to where dead reckoning had it, while it follows fixes on sufferance."""
+        return 0j
+
+
+class ChiSquaredGate(Gate):
+    """`chi2`: refuses a fix outside the track's own uncertainty, and can lock out for good."""
+
+    def decide(self, sighting: Sighting, innovation: Innovation) -> Judgement:
+        """Apply the test."""
+        if innovation.distance2 > self.limit:
+            why = f"{abs(innovation.miss_m):.2f} m from dead reckoning, outside the gate"
+            return Judgement(self.verdict(sighting, innovation, False, why))
+        self.track.use(sighting, innovation)
+        return Judgement(self.verdict(sighting, innovation, True, AGREES), series=1)
+
+
+AGREES = "agrees with dead reckoning"

@@ -1,0 +1,223 @@
+"""The map-frame filter's state, and how dead reckoning's increments move it.
+
+Level vectors are complex numbers, east + 1j * north. An increment reaches the map through one
+complex gain, the wheel scale times the turn from odom to map. Until the heading is found, the state
+holds that gain's real and imaginary parts: the filter is then linear, and needs no first guess.
+Afterwards it holds the angle and the scale, which have separate errors.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from math import radians
+
+import numpy as np
+
+from ..core.compiled import Kernel, helper
+from ..core.geodesy import Array
+from ..core.kalman import corrected
+
+EAST, NORTH, UP = 0, 1, 2  # base_link, m
+HEADING, SCALE = 3, 4  # or the gain's two parts
+BIAS, DRIFT, GYRO_SCALE = 5, 6, 7  # the yaw gyro's: rad/s, rad/s^2, 1
+SLOPE = 8  # error of the pitch, rad
+WANDER_EAST, WANDER_NORTH, WANDER_UP = 9, 10, 11  # the receiver's slowly varying error, m
+STAMP = 12  # by how much a metre-class receiver's fixes are older than their stamps, s
+# Each of the rest adds its own kind of motion to the increments.
+SPEED = 13  # in units of the speed's reported sigma
+SLIP = 14  # m/s, only while a track doubts the wheels
+WHEEL_LAG, GYRO_LAG = 15, 16  # s
+LEVER_X, LEVER_Y, LEVER_Z = 17, 18, 19  # from where the vehicle does not slide to base_link, m
+SIDESLIP = 20  # rad per m/s^2
+SIZE = 21
+
+SCALE_SIGMA = 0.02
+START_SIGMAS = {
+    BIAS: radians(0.5),
+    DRIFT: radians(0.0005),
+    GYRO_SCALE: 0.01,
+    SLOPE: 0.03,
+    STAMP: 0.1,
+    SPEED: 1.0,
+    WHEEL_LAG: 0.05,
+    GYRO_LAG: 0.05,
+    LEVER_X: 0.5,
+    LEVER_Y: 0.2,
+    LEVER_Z: 0.5,
+    SIDESLIP: 0.005,
+}
+WANDER_LASTS_S = 60.0
+SLIP_LASTS_S = 3.0
+ALONG_NOISE, ACROSS_NOISE, UP_NOISE = 0.005**2, 0.008**2, 0.02**2  # m^2 for each metre
+SCRUB_NOISE = 0.03**2  # m^2 for each radian of turn
+TURN_NOISE = 0.001**2  # rad^2 for each radian of turn
+SCALE_NOISE, SLOPE_NOISE = 2e-5**2, 3e-4**2  # for each metre
+BIAS_NOISE, DRIFT_NOISE = 1e-5**2, 1e-7**2  # for each second
+SLIP_NOISE, SWERVE_NOISE = 2.0**2, 0.005**2  # for each second, at full slack
+
+_IDENTITY = np.eye(SIZE)
+
+
+@helper
+def gain(heading: float, scale: float, aligned: bool) -> tuple[complex, complex, complex]:
+    """The gain, and its derivatives by the two states that hold it."""
+    if aligned:
+        turn = cmath.rect(1.0, heading)
+        return scale * turn, 1j * scale * turn, turn
+    return complex(heading, scale), 1 + 0j, 1j
+
+
+@helper
+def _put(matrix: Array, row: int, column: int, value: complex) -> None:
+    matrix[row, column] = value.real
+    matrix[row + 1, column] = value.imag
+
+
+@Kernel
+def predict(
+    x: Array,
+    cov: Array,
+    aligned: bool,
+    a: tuple[float, ...],
+    b: tuple[float, ...],
+    wander_m2: tuple[float, float, float],
+    looseness: float,
+    slack: float,
+) -> tuple[Array, Array, Array]:
+    """Move from waypoint a to waypoint b. Returns the state, its covariance and the Jacobian.
+
+    `looseness` scales the variance of dead reckoning's ordinary errors. `slack`, from 0 to 1, allows
+    for gross ones.
+    """
+    dt_s, step_m = b[0] - a[0], complex(b[1] - a[1], b[2] - a[2])
+    turn_rad, speed_mps, sigma_mps = b[6] - a[6], (a[7] + b[7]) / 2, b[8]
+    distance_m, moving_s = b[9] - a[9], b[10] - a[10]
+    ahead = cmath.rect(1.0, (a[6] + b[6]) / 2)
+    x, move, noise = x.copy(), _IDENTITY.copy(), np.zeros((SIZE, SIZE))
+
+    drift_rad = float(b[11] - a[11] - x[BIAS] * moving_s + x[GYRO_SCALE] * turn_rad)
+    g, by_heading, by_scale = gain(float(x[HEADING]), float(x[SCALE]), aligned)
+    half = cmath.rect(1.0, drift_rad / 2)
+    forward = g * half * ahead
+    rocking = complex(b[5] - a[5], a[4] - b[4]) if moving_s > 0 else 0j
+    for index, motion in (
+        (SPEED, complex(sigma_mps * dt_s)),
+        (SLIP, complex(dt_s)),
+        (WHEEL_LAG, complex(b[7] - a[7]) if max(a[8], sigma_mps) < 0.1 else 0j),
+        (GYRO_LAG, 1j * turn_rad * speed_mps),
+        (LEVER_X, 1j * turn_rad),
+        (LEVER_Y, complex(-turn_rad)),
+        (LEVER_Z, rocking),
+        (SIDESLIP, 1j * turn_rad * speed_mps * speed_mps),
+    ):
+        step_m += ahead * motion * float(x[index])
+        _put(move, EAST, index, forward * motion)
+    step_m *= half
+    moved_m = g * step_m
+    x[EAST] += moved_m.real
+    x[NORTH] += moved_m.imag
+    _put(move, EAST, HEADING, by_heading * step_m)
+    _put(move, EAST, SCALE, by_scale * step_m)
+    _put(move, EAST, BIAS, -0.5j * moved_m * moving_s)
+    run_m = (step_m / ahead).real
+    x[UP] += b[3] - a[3] + x[SLOPE] * run_m
+    move[UP, SLOPE] = run_m
+
+    yaw_rad2 = (b[12] - a[12] + TURN_NOISE * abs(turn_rad)) * looseness
+    yaw_rad2 += slack * SWERVE_NOISE * moving_s
+    along_m2 = (ALONG_NOISE * distance_m + SCRUB_NOISE * abs(turn_rad)) * looseness
+    across_m2 = (ACROSS_NOISE * distance_m + SCRUB_NOISE * abs(turn_rad)) * looseness
+    speed_lasts_s = min(1 + 30 * sigma_mps, 10.0)
+    if aligned:
+        x[HEADING] += drift_rad
+        move[HEADING, BIAS], move[HEADING, GYRO_SCALE] = -moving_s, turn_rad
+        noise[HEADING, HEADING] = yaw_rad2
+        noise[SCALE, SCALE] = SCALE_NOISE * distance_m * looseness
+        # A speed error across an uncertain heading is second order, but large after a long gap.
+        across_m2 += (sigma_mps * dt_s) ** 2 * min(cov[HEADING, HEADING], 1.0)
+        direction = forward / abs(forward)
+    else:
+        whole = half * half
+        x[HEADING], x[SCALE] = (g * whole).real, (g * whole).imag
+        _put(move, HEADING, HEADING, whole)
+        _put(move, HEADING, SCALE, 1j * whole)
+        _put(move, HEADING, BIAS, -1j * g * moving_s)
+        noise[HEADING, HEADING] = noise[SCALE, SCALE] = yaw_rad2 + cov[BIAS, BIAS] * moving_s
+        # With no direction to lay them along, the other errors spread evenly.
+        across_m2 += (sigma_mps * min(dt_s, 1.0)) * (sigma_mps * dt_s) * (2 / min(dt_s + 1e-9, 1.0))
+        along_m2 = across_m2 = across_m2 + 0.2**2 * abs(turn_rad)
+        direction = 1 + 0j
+    c, s = direction.real, direction.imag
+    noise[EAST, EAST] = along_m2 * c * c + across_m2 * s * s + 1e-6 * dt_s
+    noise[NORTH, NORTH] = along_m2 * s * s + across_m2 * c * c + 1e-6 * dt_s
+    noise[EAST, NORTH] = noise[NORTH, EAST] = (along_m2 - across_m2) * c * s
+    noise[UP, UP] = UP_NOISE * distance_m + (0.05 * sigma_mps) ** 2 * dt_s * (1 + dt_s)
+    noise[SLOPE, SLOPE] = SLOPE_NOISE * distance_m * (1 + 300 * b[13])
+
+    x[BIAS] += x[DRIFT] * dt_s
+    move[BIAS, DRIFT] = dt_s
+    noise[BIAS, BIAS], noise[DRIFT, DRIFT] = BIAS_NOISE * dt_s * looseness, DRIFT_NOISE * dt_s
+    for index, lasts_s, variance in (
+        (WANDER_EAST, WANDER_LASTS_S, wander_m2[0]),
+        (WANDER_NORTH, WANDER_LASTS_S, wander_m2[1]),
+        (WANDER_UP, WANDER_LASTS_S, wander_m2[2]),
+        (SPEED, speed_lasts_s, 1.0),
+        (SLIP, SLIP_LASTS_S, slack * SLIP_NOISE * SLIP_LASTS_S / 2 + 1e-12),
+    ):
+        kept = math.exp(-dt_s / lasts_s)
+        x[index] *= kept
+        move[index, index], noise[index, index] = kept, variance * (1 - kept * kept)
+    cov = move @ cov @ move.T + noise
+    return x, (cov + cov.T) / 2, move
+
+
+@Kernel
+def expect_fix(
+    x: Array, cov: Array, aligned: bool, lever_odom_m: complex, lateness_odom_mps: complex
+) -> tuple[Array, complex, float, float, float]:
+    """Where the fix should lie: the Jacobian, the place, and its variances and covariance."""
+    heading, scale = float(x[HEADING]), float(x[SCALE])
+    turn, by_heading, by_scale = gain(heading, 1.0 if aligned else scale, aligned)
+    offset_m = lever_odom_m - lateness_odom_mps * float(x[STAMP])
+    rows = np.zeros((2, SIZE))
+    rows[0, EAST] = rows[1, NORTH] = rows[0, WANDER_EAST] = rows[1, WANDER_NORTH] = 1.0
+    _put(rows, 0, HEADING, by_heading * offset_m)
+    _put(rows, 0, SCALE, 0j if aligned else by_scale * offset_m)
+    _put(rows, 0, STAMP, -turn * lateness_odom_mps)
+    place_m = complex(x[EAST] + x[WANDER_EAST], x[NORTH] + x[WANDER_NORTH]) + turn * offset_m
+    spread = rows @ cov @ rows.T
+    return rows, place_m, float(spread[0, 0]), float(spread[1, 1]), float(spread[0, 1])
+
+
+@Kernel
+def expect_velocity(
+    x: Array, cov: Array, aligned: bool, ahead: complex, speed_mps: float, sigma_mps: float
+) -> tuple[Array, complex, float, float, float]:
+    """The same for the level velocity, given the vehicle's direction on odom axes."""
+    g, by_heading, by_scale = gain(float(x[HEADING]), float(x[SCALE]), aligned)
+    velocity_mps = ahead * float(speed_mps + x[SPEED] * sigma_mps + x[SLIP])
+    rows = np.zeros((2, SIZE))
+    _put(rows, 0, HEADING, by_heading * velocity_mps)
+    _put(rows, 0, SCALE, by_scale * velocity_mps)
+    _put(rows, 0, SPEED, g * ahead * sigma_mps)
+    _put(rows, 0, SLIP, g * ahead)
+    spread = rows @ cov @ rows.T
+    return rows, g * velocity_mps, float(spread[0, 0]), float(spread[1, 1]), float(spread[0, 1])
+
+
+@Kernel
+def correct_level(
+    x: Array, cov: Array, rows: Array, miss: complex, var_east: float, var_north: float
+) -> tuple[Array, Array]:
+    """Apply a level measurement, east and then north."""
+    first, cov = corrected(x, cov, rows[0], miss.real, var_east)
+    return corrected(first, cov, rows[1], miss.imag - rows[1] @ (first - x), var_north)
+
+
+@Kernel
+def correct_height(x: Array, cov: Array, miss_m: float, var_m2: float) -> tuple[Array, Array]:
+    """Apply a measured height."""
+    row = np.zeros(SIZE)
+    row[UP] = row[WANDER_UP] = 1.0
+    return corrected(x, cov, row, miss_m, var_m2)

@@ -1,0 +1,332 @@
+"""The default gate: it keeps rivals, switches on evidence, and remembers how to switch back.
+
+Refused fixes that agree with each other and with dead reckoning's shape feed a rival track. How long
+a rival must last before it leads depends on how its fixes parted from the leader. If dead reckoning
+can have drifted so far, seconds are enough. If they jumped, which no wheel or IMU felt, they must
+outlast the leader's own record.
+"""
+
+from __future__ import annotations
+
+from cmath import phase
+from math import inf, radians, sqrt
+from typing import NamedTuple
+
+from ..core.kalman import largest_variance, squared_distance
+from ..core.records import Reset
+from ..core.settings import Settings
+from . import map_model as model
+from .fix_noise import FixNoise
+from .gates import AGREES, Gate, Judgement
+from .rivals import GAP_S, Onset, Rival, drift_excess
+from .track import Innovation, Sighting, Track
+from .waypoints import Waypoint
+
+CREEP_CONFIRM_S = 0.5
+CONFIRM_S = 1.9
+SCATTER_CONFIRM_S = 6.0
+PROBATION_S = 8.0  # a track with a shorter record has no credit
+TURNED_RAD = radians(10.0)
+WELL_INSIDE = 6.0  # squared sigmas
+USUAL_STEP = 9.0  # squared sigmas
+LONGEST_DOUBT_S = 300.0
+CALM_S = 2.0
+
+
+class _Move(NamedTuple):
+    """A move of the leader that later fixes may undo."""
+
+    shift_m: complex
+    radius_m: float  # fixes this near to where it came from have come back
+    forget_t: float
+    doubt_until_t: float
+    support_s: tuple[float, float]
+
+
+class _Dispute(NamedTuple):
+    """An unbroken stretch of refused fixes."""
+
+    start_t: float
+    first: Onset
+    onset: Onset  # of the present run: the fixes since the last jump
+    last_miss_m: complex
+    fixes: int = 1
+    steps_m2: float = 0.0
+
+
+class ResilientGate(Gate):
+    """`resilient`."""
+
+    def __init__(self, settings: Settings, track: Track) -> None:
+        super().__init__(settings, track)
+        self._max_offset_s = settings.max_offset_s
+        self._rivals: list[Rival] = []
+        self._dispute: _Dispute | None = None
+        self._moves: tuple[_Move, ...] = ()
+        # For all fixes, and for centimetre fixes alone: a coarse fix cannot vouch for a fine one.
+        self._anchors = (track.at, track.at)
+        self._support_s = (0.0, 0.0)
+        self._series = self._last_series = 1
+        self._calm = (track.at.t, 0j)
+
+    def copy(self) -> ResilientGate:
+        """An independent gate."""
+        twin = super().copy()
+        twin._rivals = [rival.copy() for rival in self._rivals]
+        return twin
+
+    def advance(self, to: Waypoint) -> None:
+        """Move every track."""
+        if self.track.slack:
+            self.track.relax(to.t - self.track.at.t)
+        self.track.advance(to)
+        for rival in self._rivals:
+            rival.track.advance(to)
+
+    def placed_by_user(self) -> None:
+        """The new place has no record yet."""
+        self._rivals, self._dispute, self._moves, self._support_s = [], None, (), (0.0, 0.0)
+        self._anchors = (self.track.at, self.track.at)
+
+    def rival_reach_m(self) -> float:
+        """Covers rivals that more than one fix supports, and fixes that may be right already."""
+        reach_m = abs(self.overruled_m())
+        dispute = self._dispute
+        if dispute and (dispute.fixes > 1 or dispute.onset.excess < 2):
+            track = self.track
+            for rival in self._rivals:
+                place_m = track.local_m(*rival.track.geodetic(rival.track.position_m()))
+                sigma_m = sqrt(largest_variance(*rival.track.level_covariance_m2()))
+                reach_m = max(reach_m, abs(place_m - track.position_m()) + 3 * sigma_m)
+        return reach_m
+
+    def overruled_m(self) -> complex:
+        """The way back from the moves that are still in doubt."""
+        t = self.track.at.t
+        return -sum((move.shift_m for move in self._moves if t < move.doubt_until_t), 0j)
+
+    def decide(self, sighting: Sighting, innovation: Innovation) -> Judgement:
+        """Give the fix to the leader, or to the rivals, of which one may then take the lead."""
+        for rival in self._rivals:
+            rival.offer(sighting, self.limit)
+        steady = next((rival for rival in self._rivals if rival.steady), None)
+        dispute = self._dispute
+        continues = dispute is not None and (
+            (steady is not None and steady.kind == "rigid")
+            or not _jumped(dispute.last_miss_m, innovation.miss_m)
+        )
+        if innovation.distance2 <= self.limit:
+            # A fault does not end because the leader's uncertainty has grown to meet it.
+            faulty = continues and dispute is not None and dispute.onset.excess > 2
+            if not faulty or (steady and innovation.distance2 < WELL_INSIDE):
+                return self._accept(sighting, innovation, AGREES, on_sufferance=faulty)
+        elif self._is_usual_step(sighting, innovation):
+            self.track.learn(sighting, innovation)
+            size_m = abs(innovation.miss_m)
+            self.track.widen({model.WANDER_EAST: size_m, model.WANDER_NORTH: size_m})
+            why = f"stepped {size_m:.1f} m, within this receiver's usual error"
+            judgement = self._accept(sighting, self.track.test(sighting), why, on_sufferance=False)
+            return Judgement(judgement.verdict)
+        return self._dispute_fix(sighting, innovation, continues)
+
+    def _is_usual_step(self, sighting: Sighting, innovation: Innovation) -> bool:
+        """Whether a metre-class fix is still as near to the track as that receiver's fixes are."""
+        if sighting.precise:
+            return False
+        track = self.track
+        wander_m = complex(track.x[model.WANDER_EAST], track.x[model.WANDER_NORTH])
+        usual_m2 = (track.noise.white**2 + track.noise.wander**2) * sighting.claim_m**2
+        var_east, var_north, cov = track.level_covariance_m2()
+        off_m = innovation.miss_m + wander_m
+        return squared_distance(off_m, var_east + usual_m2, var_north + usual_m2, cov) < USUAL_STEP
+
+    def _accept(
+        self, sighting: Sighting, innovation: Innovation, why: str, on_sufferance: bool
+    ) -> Judgement:
+        track, t = self.track, sighting.fix.t
+        before_m2 = largest_variance(*track.level_covariance_m2())
+        track.use(sighting, innovation)
+        if before_m2 > 9 * largest_variance(*track.level_covariance_m2()):
+            # After coasting, a false fix can be inside the gate too.
+            radius_m = sqrt(abs(innovation.miss_m) ** 2 + 4 * before_m2)
+            doubt_t = t + self._doubt_s() if on_sufferance else t
+            forget_t = inf if on_sufferance else t + self._max_offset_s
+            self._remember(_Move(innovation.miss_m, radius_m, forget_t, doubt_t, self._support_s))
+            self._series = self._new_series()
+        self._rivals, self._dispute = [], None
+        self._support(sighting, min(t - self._anchors[0].t, GAP_S))
+        self._notice_calm(sighting, innovation)
+        return Judgement(self.verdict(sighting, innovation, True, why), series=self._series)
+
+    def _support(self, sighting: Sighting, dt_s: float) -> None:
+        at, (any_s, precise_s) = self.track.at, self._support_s
+        if sighting.precise:
+            self._anchors, self._support_s = (at, at), (any_s + dt_s, precise_s + dt_s)
+        else:
+            self._anchors, self._support_s = (at, self._anchors[1]), (any_s + dt_s, precise_s)
+
+    def _notice_calm(self, sighting: Sighting, innovation: Innovation) -> None:
+        """Believe a centimetre claim again as soon as the fixes keep to it."""
+        expected, t = FixNoise.expected(sighting.claim_m), sighting.fix.t
+        if not sighting.precise or self.track.noise.wander < 10 * expected.wander:
+            self._calm = (t, 0j)
+            return
+        since_t, drift_m = self._calm[0], self._calm[1] + innovation.miss_m
+        self._calm = (since_t, drift_m)
+        if abs(drift_m) > 5 * sighting.claim_m + 0.01 * abs(self.track.at.speed_mps):
+            self._calm = (t, 0j)
+        elif t - since_t >= CALM_S:
+            self.track.set_noise(sighting, expected)
+            self.track.reanchor(sighting)
+            self._support_s = (0.0, 0.0)
+
+    def _dispute_fix(
+        self, sighting: Sighting, innovation: Innovation, continues: bool
+    ) -> Judgement:
+        miss_m, dispute = innovation.miss_m, self._dispute
+        if dispute is None:
+            onset = self._onset(sighting, innovation)
+            dispute = _Dispute(sighting.fix.t, onset, onset, miss_m)
+            if onset.excess < 2:  # a near miss says that the gate may be too narrow
+                self.track.learn(sighting, innovation)
+        else:
+            dispute = dispute._replace(
+                onset=dispute.onset if continues else self._onset(sighting, innovation),
+                last_miss_m=miss_m,
+                fixes=dispute.fixes + 1,
+                steps_m2=dispute.steps_m2 + abs(miss_m - dispute.last_miss_m) ** 2,
+            )
+        self._dispute = dispute
+        self._renew_rivals(sighting, innovation, dispute)
+
+        age_s = sighting.fix.t - dispute.start_t
+        steady = [rival for rival in self._rivals if rival.steady]
+        for rival in steady:
+            if why := self._has_won(rival, sighting, dispute):
+                return self._switch(rival, sighting, innovation, why)
+        wait_s = max(self._patience_s(dispute.first, sighting), SCATTER_CONFIRM_S)
+        if age_s > wait_s + (CONFIRM_S if steady else 0.0):
+            return self._lower_trust(sighting, innovation, dispute)
+        rigid = steady[0].series if steady and steady[0].kind == "rigid" else 0
+        why = _refusal(dispute, abs(miss_m), age_s, bool(steady))
+        return Judgement(self.verdict(sighting, innovation, False, why), series=rigid)
+
+    def _onset(self, sighting: Sighting, innovation: Innovation) -> Onset:
+        anchor, t = self._anchors[sighting.precise], sighting.fix.t
+        excess = drift_excess(innovation, self.track, anchor)
+        if self._undone(innovation.miss_m) is not None:
+            excess = min(excess, 1.0)
+        return Onset(innovation.miss_m, excess, t - anchor.t > GAP_S)
+
+    def _undone(self, miss_m: complex) -> int | None:
+        """The index of the move whose starting place these fixes have come back to."""
+        for index in reversed(range(len(self._moves))):
+            move = self._moves[index]
+            miss_m += move.shift_m
+            if self.track.at.t < move.forget_t and abs(miss_m) < move.radius_m:
+                return index
+        return None
+
+    def _renew_rivals(self, sighting: Sighting, innovation: Innovation, dispute: _Dispute) -> None:
+        """Keep one rigid rival and one that is not, and let a jump start new ones beside them."""
+        alive = [rival for rival in self._rivals if rival.alive]
+        onset, new_run = dispute.onset, dispute.onset.miss_m == innovation.miss_m
+        if innovation.distance2 <= self.limit:
+            onset = onset._replace(excess=min(onset.excess, 1.0))
+        fitting = {rival.kind == "rigid" for rival in alive if not rival.strikes}
+        kinds = [] if True in fitting else ["rigid"]
+        if False not in fitting:
+            kinds.append("loose" if new_run else "lost")
+        for kind in kinds:
+            alive.append(Rival(kind, self.track, sighting, onset, self._new_series()))
+        self._rivals = sorted(alive, key=lambda rival: rival.kind != "rigid")
+
+    def _patience_s(self, onset: Onset, sighting: Sighting) -> float:
+        """How long fixes that began like this are refused."""
+        credit_s = min(self._support_s[sighting.precise] - PROBATION_S, self._max_offset_s)
+        return max(credit_s, 0.0) * max(0.0, min((onset.excess - 1) / 2, 1.0))
+
+    def _has_won(self, rival: Rival, sighting: Sighting, dispute: _Dispute) -> str:
+        """Why the rival should lead now, or nothing."""
+        t, onset = sighting.fix.t, rival.onset
+        age_s = t - rival.born_t
+        crept = onset is dispute.first and onset.excess <= 1 and not onset.after_gap
+        if age_s < (CREEP_CONFIRM_S if crept and rival.kind != "lost" else CONFIRM_S):
+            return ""
+        if self._undone(onset.miss_m) is not None:
+            return "the fixes came back to the earlier track"
+        if onset.excess <= 1:
+            return "dead reckoning had slipped or drifted"
+        if t - dispute.start_t >= self._patience_s(onset, sighting):
+            return "the fixes outlasted what dead reckoning can vouch for"
+        if onset.after_gap and rival.fixes >= 5 and rival.track.aligned and self.track.aligned:
+            if abs(phase(rival.track.gain() / self.track.gain())) > TURNED_RAD:
+                return "the heading had gone wrong"  # an offset would have kept the direction
+        return ""
+
+    def _switch(
+        self, rival: Rival, sighting: Sighting, innovation: Innovation, why: str
+    ) -> Judgement:
+        t, loser, onset = sighting.fix.t, self.track, rival.onset
+        shift_m = (
+            loser.local_m(*rival.track.geodetic(rival.track.position_m())) - loser.position_m()
+        )
+        undone = self._undone(onset.miss_m)
+        if undone is not None:
+            self._support_s, self._moves = self._moves[undone].support_s, self._moves[:undone]
+        else:
+            outlasted = onset.excess > 1 and "outlasted" in why
+            radius_m = 0.3 * abs(shift_m) + abs(shift_m - onset.miss_m)
+            doubt_t = t + (self._doubt_s() if outlasted else 0.0)
+            forget_t = inf if outlasted else t + self._max_offset_s
+            self._remember(_Move(shift_m, radius_m, forget_t, doubt_t, self._support_s))
+            if outlasted:
+                self._support_s = (0.0, 0.0)
+        self.track, self._series = rival.track, rival.series
+        self._rivals, self._dispute = [], None
+        self._support(sighting, t - rival.born_t)
+        verdict = self.verdict(sighting, innovation, True, f"reset by {abs(shift_m):.2f} m: {why}")
+        return Judgement(verdict, Reset(t, abs(shift_m), why), self._series)
+
+    def _lower_trust(
+        self, sighting: Sighting, innovation: Innovation, dispute: _Dispute
+    ) -> Judgement:
+        """No shape has held: the receiver is worse than it claims, and is used as such."""
+        track, claim_m = self.track, sighting.claim_m
+        step_m = sqrt(dispute.steps_m2 / max(dispute.fixes - 1, 1)) / 2
+        wander_m = max(abs(innovation.miss_m), step_m)
+        white, wander, _ = track.noise
+        noise = FixNoise(max(white, step_m / claim_m), max(wander, wander_m / claim_m))
+        track.set_noise(sighting, noise)
+        track.forget_wander()
+        self._support_s = (0.0, 0.0)
+        why = f"the fixes scatter by {wander_m:.1f} m, far above their claim: used with less weight"
+        return self._accept(sighting, track.test(sighting), why, on_sufferance=False)
+
+    def _doubt_s(self) -> float:
+        return min(2 * self._support_s[0], LONGEST_DOUBT_S)
+
+    def _remember(self, move: _Move) -> None:
+        t = self.track.at.t
+        self._moves = (*(old for old in self._moves[-3:] if t < old.forget_t), move)
+
+    def _new_series(self) -> int:
+        self._last_series += 1
+        return self._last_series
+
+
+def _jumped(last_miss_m: complex, miss_m: complex) -> bool:
+    return abs(miss_m - last_miss_m) > 0.6 * max(abs(miss_m), abs(last_miss_m))
+
+
+def _refusal(dispute: _Dispute, miss_m: float, age_s: float, steady: bool) -> str:
+    onset = dispute.onset
+    if onset.excess <= 1:
+        return f"{miss_m:.2f} m from dead reckoning, which may have drifted: awaiting more fixes"
+    if steady:
+        return f"steady offset of {miss_m:.2f} m for {age_s:.0f} s that the vehicle did not make"
+    if dispute.fixes > 1:
+        return f"{miss_m:.2f} m off, and the fixes do not keep the shape of the vehicle's path"
+    if onset.after_gap:
+        return f"{miss_m:.2f} m off, more than dead reckoning can have drifted"
+    return f"jumped {miss_m:.2f} m, which the wheels and the IMU did not feel"

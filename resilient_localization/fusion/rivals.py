@@ -1,0 +1,87 @@
+"""Rival hypotheses: that the refused fixes are right, and the leading track is not."""
+
+from __future__ import annotations
+
+from cmath import rect
+from math import radians
+from typing import NamedTuple
+
+from . import map_model as model
+from .track import Innovation, Sighting, Track
+from .waypoints import Waypoint
+
+STEADY_FIXES = 3
+DRIFT_SIGMAS = 5.0
+DRIFT_SHARE = 0.01  # of the distance driven, for errors that the filter does not model
+LONGEST_SLIP_M = 50.0
+GAP_S = 2.5  # over a longer time, a jump cannot be told from a drift
+
+
+class Onset(NamedTuple):
+    """How a run of refused fixes began."""
+
+    miss_m: complex
+    excess: float  # the miss over what dead reckoning could have drifted; up to 1 is a drift
+    after_gap: bool
+
+
+class Rival:
+    """A track that starts from a refused fix, and lives while later ones keep its shape.
+
+    A rigid rival holds that only the position was wrong. A loose one doubts the wheels and the gyro
+    too, and a lost one has given up the heading.
+    """
+
+    def __init__(self, kind: str, leader: Track, sighting: Sighting, onset: Onset, series: int):
+        self.kind, self.onset, self.series = kind, onset, series
+        self.born_t = sighting.fix.t
+        self.fixes, self.strikes = 1, 0
+        self.track = track = leader.copy()
+        if kind != "rigid":
+            track.slack = 1.0
+            speed_mps = 1.0 + abs(track.at.speed_mps) / 2
+            track.widen({model.SLIP: speed_mps, model.BIAS: radians(1.0)})
+            if kind == "lost":
+                track.forget_heading()
+            elif track.aligned:
+                track.widen({model.HEADING: radians(1.0), model.SCALE: 0.02})
+        track.reanchor(sighting)
+
+    def copy(self) -> Rival:
+        """An independent rival."""
+        twin = Rival.__new__(Rival)
+        twin.__dict__.update(self.__dict__, track=self.track.copy())
+        return twin
+
+    def offer(self, sighting: Sighting, limit: float) -> None:
+        """Take the fix if it fits, or else count a strike."""
+        innovation = self.track.test(sighting)
+        if innovation.distance2 > limit:
+            self.strikes += 1
+        else:
+            self.track.use(sighting, innovation, learn=False)
+            self.fixes, self.strikes = self.fixes + 1, 0
+
+    @property
+    def steady(self) -> bool:
+        """Whether enough fixes have agreed, the last one among them."""
+        return self.fixes >= STEADY_FIXES and not self.strikes
+
+    @property
+    def alive(self) -> bool:
+        """A steady rival survives a spike or two."""
+        return self.strikes <= (2 if self.fixes > STEADY_FIXES else 0)
+
+
+def drift_excess(innovation: Innovation, track: Track, anchor: Waypoint) -> float:
+    """A miss, over what dead reckoning can have drifted since a fix last held it at `anchor`."""
+    at, miss_m = track.at, innovation.miss_m
+    dt_s, distance_m = at.t - anchor.t, at.distance_m - anchor.distance_m
+    bound_m = DRIFT_SIGMAS * innovation.sigma_m + DRIFT_SHARE * distance_m
+    # Where an accelerometer watches the wheels, only a small slip goes unnoticed.
+    unseen = 0.1 + 0.9 * at.unchecked
+    if dt_s > GAP_S or not track.aligned:
+        return abs(miss_m) / (bound_m + unseen**2 * min(distance_m / 4, LONGEST_SLIP_M))
+    slip_m = unseen * max(abs(at.speed_mps), abs(anchor.speed_mps), 1.0) * dt_s
+    body_m = miss_m / (track.gain() * rect(1.0, (at.yaw_rad + anchor.yaw_rad) / 2))
+    return abs(complex(body_m.real / (bound_m + slip_m), body_m.imag / bound_m))

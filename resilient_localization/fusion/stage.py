@@ -1,0 +1,259 @@
+"""The gate stage: it joins dead reckoning to the Earth, and owns every correction and reset."""
+
+from __future__ import annotations
+
+from cmath import phase
+from math import isnan, nan, sqrt
+
+from ..core import rotations
+from ..core.kalman import largest_variance
+from ..core.records import (
+    AntennaMounting,
+    Calibration,
+    Datum,
+    Fix,
+    GyroBias,
+    InitialPose,
+    JudgedFix,
+    Level,
+    LocalOdometry,
+    Notice,
+    Pose,
+    Record,
+    Reset,
+    Verdict,
+)
+from ..core.settings import UNSET, Settings
+from . import map_model as model
+from .course import CourseMeter
+from .gates import ChiSquaredGate, Gate, Judgement
+from .resilient import ResilientGate
+from .timeline import Timeline
+from .track import Sighting, Track
+from .waypoints import Waypoint, following
+
+GATE_CLASSES: dict[str, type[Gate]] = {
+    "resilient": ResilientGate,
+    "chi2": ChiSquaredGate,
+    "none": Gate,
+}
+
+HPL_SIGMAS = 3.4  # 3.03 holds 99 % of a Gaussian error; real tails are longer
+LONGEST_WAIT_S = 5.0
+STANDING_BIAS_NOISE = 2e-4**2  # rad^2/s
+NO_VARIANCE = (nan, nan, nan)
+
+
+class GateStage:
+    """Takes odometry and fixes, and gives a pose for each odometry and a verdict for each fix."""
+
+    def __init__(self, settings: Settings, calibration: Calibration | None = None) -> None:
+        self._settings = settings
+        self._calibration = calibration or Calibration()
+        self._antenna_body_m = settings.antenna_position_m
+        saved_rps = self._calibration.gyro_bias_body_rps[2]
+        self._bias_z_rps = 0.0 if isnan(saved_rps) else saved_rps
+        self._standing_bias: tuple[float, float] | None = None
+        self._moved_t = self._bias_t = nan
+        self._timeline: Timeline | None = None
+        self._early: list[Fix | InitialPose] = []  # from before the first odometry
+        self._course = CourseMeter()
+        self._outputs: list[Record] = []
+        self._datum: Datum | None = None
+        self._heading_known: bool | None = None
+        self._pose: Pose | None = None
+        self._counts = {"fixes_used": 0, "fixes_refused": 0, "resets": 0}
+        self._last: dict[str, float | str] = {}
+
+    def add(self, record: Record) -> list[Record]:
+        """Take one record."""
+        if isinstance(record, LocalOdometry):
+            return self.step(record)
+        if isinstance(record, Fix):
+            self._add_fix(record)
+        elif isinstance(record, GyroBias):
+            self._add_bias(record)
+        elif isinstance(record, InitialPose):
+            self._place(record)
+        elif isinstance(record, AntennaMounting) and self._settings.antenna_position_m == UNSET:
+            self._antenna_body_m = record.position_body_m
+        outputs, self._outputs = self._outputs, []
+        return outputs
+
+    def step(self, odometry: LocalOdometry) -> list[Record]:
+        """Move on to the odometry's stamp, judging the fixes up to it."""
+        timeline = self._timeline
+        if timeline is None:
+            timeline = self._start(following(None, odometry, 0.0))
+        elif odometry.t <= timeline.now.t:
+            return []
+        else:
+            waypoint = following(timeline.now, odometry, self._bias_z_rps)
+            if waypoint.moving_s > timeline.now.moving_s:
+                self._moved_t = odometry.t
+            timeline.add_waypoint(waypoint, self._standing_bias)
+            self._standing_bias = None
+        self._pose = pose = pose_of(timeline.gate, timeline.now, odometry)
+        if pose.located and pose.heading_known != self._heading_known:
+            self._report_heading(pose)
+        outputs, self._outputs = self._outputs, []
+        outputs.append(pose)
+        return outputs
+
+    def finish(self) -> list[Record]:
+        """Give a verdict to the fixes that no odometry will reach."""
+        self._give_up(float("inf"), "no IMU or wheel data reaches its stamp")
+        outputs, self._outputs = self._outputs, []
+        return outputs
+
+    def status(self) -> dict[str, float | str]:
+        """Counts, the last verdict and reset, and what has been learned."""
+        status: dict[str, float | str] = {"gate": self._settings.gate, **self._counts, **self._last}
+        pose = self._pose
+        if pose and pose.located and self._timeline:
+            track = self._timeline.gate.track
+            status |= {
+                "heading": "known" if pose.heading_known else "unknown",
+                "hpl_m": pose.hpl_m,
+                "wheel_scale": pose.wheel_scale,
+                "receiver_error_over_claim": abs(complex(track.noise.white, track.noise.wander)),
+            }
+        return status
+
+    def calibration(self) -> Calibration:
+        """The wheel scale, once the drive has shown it."""
+        if self._timeline:
+            scale, variance = self._timeline.gate.track.scale()
+            if variance < 0.01**2:
+                return Calibration(wheel_scale=scale)
+        return Calibration()
+
+    def _start(self, first: Waypoint) -> Timeline:
+        track = Track(first, self._calibration, self._bias_z_rps)
+        gate = GATE_CLASSES[self._settings.gate](self._settings, track)
+        self._timeline = Timeline(gate, self._settings.max_fix_delay_s, self._judged)
+        self._moved_t = first.t
+        early, self._early = self._early, []
+        for record in early:
+            self._add_fix(record) if isinstance(record, Fix) else self._place(record)
+        return self._timeline
+
+    def _add_fix(self, fix: Fix) -> None:
+        self._give_up(fix.t - LONGEST_WAIT_S, "no IMU or wheel data reaches its stamp")
+        if self._timeline is None:
+            self._early.append(fix)
+            return
+        self._timeline.antenna_body_m = self._antenna_body_m
+        if why := self._timeline.add_fix(fix):
+            self._report(fix, Verdict(fix.t, False, why))
+
+    def _give_up(self, before_t: float, why: str) -> None:
+        dropped = self._timeline.drop_waiting(before_t) if self._timeline else []
+        if self._early:
+            dropped = [fix for fix in self._early if isinstance(fix, Fix) and fix.t < before_t]
+            self._early = [record for record in self._early if record not in dropped]
+        for fix in dropped:
+            self._report(fix, Verdict(fix.t, False, why))
+
+    def _add_bias(self, bias: GyroBias) -> None:
+        # A bias from a window of standing still owes nothing to this filter, so it is a measurement.
+        dt_s = bias.t - self._bias_t
+        if self._moved_t <= self._bias_t and dt_s > 0:
+            self._standing_bias = (bias.bias_body_rps[2], STANDING_BIAS_NOISE / dt_s)
+        self._bias_z_rps, self._bias_t = bias.bias_body_rps[2], bias.t
+
+    def _place(self, given: InitialPose) -> None:
+        timeline = self._timeline
+        if timeline is None:
+            self._early = [*(fix for fix in self._early if isinstance(fix, Fix)), given]
+            return
+        timeline.gate.advance(timeline.now)
+        track = timeline.gate.track
+        if track.located:
+            size_m = abs(track.local_m(given.lat_deg, given.lon_deg) - track.position_m())
+            self._report_reset(Reset(timeline.now.t, size_m, "the user gave a pose"))
+        track.place(given.lat_deg, given.lon_deg, max(given.sigma_m, 0.01) ** 2)
+        if not isnan(given.yaw_rad):
+            track.turn_to(given.yaw_rad, max(given.sigma_yaw_rad, 0.001) ** 2)
+        timeline.gate.placed_by_user()
+        timeline.forget()
+        self._report_datum(timeline.now.t, given.lat_deg, given.lon_deg, nan)
+
+    def _judged(self, sighting: Sighting, judgement: Judgement) -> None:
+        assert self._timeline
+        fix, (verdict, reset, series) = sighting.fix, judgement
+        self._report_datum(fix.t, fix.lat_deg, fix.lon_deg, fix.alt_m)
+        self._report(fix, verdict)
+        if reset:
+            self._report_reset(reset)
+        course = self._course.measure(sighting, series, verdict.used, self._timeline.gate.track)
+        if course:
+            self._outputs.append(course)
+
+    def _report(self, fix: Fix, verdict: Verdict) -> None:
+        self._counts["fixes_used" if verdict.used else "fixes_refused"] += 1
+        self._last["last_verdict"] = verdict.reason
+        self._outputs.append(JudgedFix(fix, verdict))
+
+    def _report_reset(self, reset: Reset) -> None:
+        self._counts["resets"] += 1
+        self._last |= {"last_reset_m": reset.size_m, "last_reset_reason": reset.reason}
+        self._outputs.append(reset)
+
+    def _report_datum(self, t: float, lat_deg: float, lon_deg: float, alt_m: float) -> None:
+        if self._datum:
+            return
+        given = self._settings.datum
+        first = (lat_deg, lon_deg, 0.0 if isnan(alt_m) else alt_m)
+        self._datum = Datum(t, *(first if given == UNSET else given))
+        self._outputs.append(self._datum)
+
+    def _report_heading(self, pose: Pose) -> None:
+        self._heading_known = pose.heading_known
+        if pose.heading_known:
+            notice = Notice(pose.t, "heading", Level.OK, "The heading was found from the track.")
+        else:
+            remedy = "Drive a few metres, forward or back, with fixes coming in."
+            notice = Notice(pose.t, "heading", Level.WARN, "The heading is not known yet.", remedy)
+        self._outputs.append(notice)
+
+
+def pose_of(gate: Gate, now: Waypoint, odometry: LocalOdometry) -> Pose:
+    """The leading track, carried on from its last step to the newest odometry."""
+    track = gate.track
+    x, at, g = track.x, track.at, track.gain()
+    roll_rad, pitch_rad, yaw_rad = odometry.rpy_rad
+    rpy = (roll_rad, pitch_rad, rotations.wrapped(yaw_rad + phase(g)))
+    scale, var_yaw = track.scale()[0], track.heading_variance_rad2()
+    speed_mps, bias_rps = odometry.speed_mps * scale, x.item(model.BIAS)
+    if not track.located:
+        unknown = (nan, nan, nan, rpy, speed_mps, NO_VARIANCE, nan, var_yaw, nan)
+        return Pose(now.t, False, *unknown, False, scale, bias_rps, odometry)
+
+    step_m = complex(now.x_m - at.x_m, now.y_m - at.y_m)
+    lat_deg, lon_deg = track.geodetic(track.position_m() + g * step_m)
+    var_east, var_north, cov = track.level_covariance_m2()
+    since_m2 = (now.sigma_speed_mps * (now.t - at.t)) ** 2 + min(var_yaw, 1.0) * abs(step_m) ** 2
+    var_east, var_north = var_east + since_m2, var_north + since_m2
+    hpl_m = HPL_SIGMAS * sqrt(largest_variance(var_east, var_north, cov))
+    if back_m := gate.overruled_m():  # the track that lost lies two sigmas away
+        hpl_m += abs(back_m)
+        var_east, var_north = var_east + back_m.real**2 / 4, var_north + back_m.imag**2 / 4
+        cov += back_m.real * back_m.imag / 4
+    return Pose(
+        now.t,
+        True,
+        lat_deg,
+        lon_deg,
+        x.item(model.UP) + now.z_m - at.z_m,
+        rpy,
+        speed_mps,
+        (var_east, var_north, track.cov.item(model.UP, model.UP)),
+        cov,
+        var_yaw,
+        max(hpl_m, gate.rival_reach_m()),
+        track.aligned,
+        scale,
+        bias_rps,
+        odometry,
+    )

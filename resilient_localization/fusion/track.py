@@ -1,0 +1,341 @@
+"""One hypothesis of where the vehicle is: the map-frame filter, and what it makes of a fix."""
+
+from __future__ import annotations
+
+import cmath
+from math import cos, exp, isnan, nan, radians, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core import kalman
+from ..core.geodesy import Array, metres_per_degree
+from ..core.records import Calibration, Fix, Vector3
+from . import map_model as model
+from .fix_noise import PRECISE_SIGMA_M, FixNoise, claimed_sigmas_m
+from .map_model import BIAS, EAST, HEADING, NORTH, SCALE, UP, WANDER_EAST, WANDER_UP
+from .waypoints import Waypoint
+
+UNKNOWN_M2 = 1e3**2
+ALIGNED_RAD = radians(8.0)
+LOST_HEADING_RAD = radians(30.0)
+RECENTRE_M = 500.0  # so near its origin, a plane is the Earth
+SLACK_LASTS_S = 2.0
+MOST_LOOSENESS = 16.0
+HEIGHT_SIGMAS = 5.0
+HEIGHT_PATIENCE_S = 10.0
+VELOCITY_GATE = 14.0
+SAVED_SCALE_SIGMA = 0.005
+
+
+class Sighting(NamedTuple):
+    """A fix, with what is the same for every track that is offered it."""
+
+    fix: Fix
+    claims_m: Vector3
+    lever_odom_m: complex
+    lever_up_m: float
+
+    @staticmethod
+    def of(fix: Fix, at: Waypoint, antenna_body_m: Vector3) -> Sighting:
+        """The fix of an antenna on the vehicle at this waypoint."""
+        return Sighting(fix, claimed_sigmas_m(fix), *at.lever_odom_m(antenna_body_m))
+
+    @property
+    def claim_m(self) -> float:
+        """The claimed sigma of a level axis."""
+        return (self.claims_m[0] + self.claims_m[1]) / 2
+
+    @property
+    def precise(self) -> bool:
+        """Whether it claims centimetres."""
+        return self.claim_m < PRECISE_SIGMA_M
+
+
+class Innovation(NamedTuple):
+    """A fix less the track's expectation of it, east + 1j * north, and that difference's spread."""
+
+    miss_m: complex
+    var_east_m2: float
+    var_north_m2: float
+    cov_m2: float
+    distance2: float  # squared Mahalanobis length
+    rows: Array
+
+    @property
+    def sigma_m(self) -> float:
+        """Along the long axis."""
+        return sqrt(kalman.largest_variance(self.var_east_m2, self.var_north_m2, self.cov_m2))
+
+
+class Track:
+    """The filter at waypoint `at`. Its arrays are replaced, never changed, so copies are cheap."""
+
+    def __init__(self, at: Waypoint, calibration: Calibration, bias_z_rps: float) -> None:
+        self.at = at
+        self.located = self.aligned = False
+        self.x, self.cov = np.zeros(model.SIZE), np.eye(model.SIZE) * 1e-12
+        for index, sigma in model.START_SIGMAS.items():
+            self.cov[index, index] = sigma**2
+        self.cov[HEADING, HEADING] = self.cov[SCALE, SCALE] = 0.5
+        self.cov[UP, UP] = UNKNOWN_M2
+        self.x[BIAS] = bias_z_rps
+        saved = not isnan(calibration.wheel_scale)
+        self._scale_prior = (calibration.wheel_scale, SAVED_SCALE_SIGMA) if saved else (1.0, 0.0)
+        self.slack = 0.0
+        self.noise = FixNoise.expected(1.0)
+        self.height_known = False
+        self._noises: dict[tuple[int, bool], FixNoise] = {}
+        self._last: Sighting | None = None  # the last fix that was offered
+        self._wander_m2: Vector3 = (1.0, 1.0, 1.0)
+        self._looseness = 1.0
+        self._used_t = self._height_t = self._velocity_t = at.t
+        self._origin_deg = self._metres_per_degree = (nan, nan)
+
+    def copy(self) -> Track:
+        """An independent track."""
+        twin = Track.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def advance(self, to: Waypoint) -> Array:
+        """Follow dead reckoning to a later waypoint, and return the step's Jacobian."""
+        self.x, self.cov, move = model.predict.run(
+            self.x,
+            self.cov,
+            self.aligned,
+            tuple(self.at),
+            tuple(to),
+            self._wander_m2,
+            self._looseness,
+            self.slack,
+        )
+        self.at = to
+        return move
+
+    def relax(self, dt_s: float) -> None:
+        """Trust dead reckoning again, little by little."""
+        self.slack = self.slack * exp(-dt_s / SLACK_LASTS_S) if self.slack > 1e-6 else 0.0
+
+    def stand(self, bias_z_rps: float, variance: float) -> None:
+        """Take the gyro bias as it was measured at standstill."""
+        x, cov = self.x, self.cov
+        if (bias_z_rps - x[BIAS]) ** 2 > 25 * (cov[BIAS, BIAS] + variance):
+            x, cov = x.copy(), cov.copy()
+            kalman.restarted(x, cov, BIAS, bias_z_rps, 100 * variance)
+        self.x, self.cov = kalman.conditioned(x, cov, BIAS, bias_z_rps, variance)
+
+    def place(self, lat_deg: float, lon_deg: float, variance_m2: float) -> None:
+        """Forget the position, and put base_link here."""
+        self.x, self.cov = self.x.copy(), self.cov.copy()
+        for index in (EAST, NORTH):
+            kalman.restarted(self.x, self.cov, index, 0.0, variance_m2)
+        self._centre(lat_deg, lon_deg)
+        self.located = True
+
+    def turn_to(self, yaw_rad: float, variance_rad2: float) -> None:
+        """Forget the heading, and give base_link this one."""
+        scale, var_scale = self.scale()
+        self.x, self.cov = self.x.copy(), self.cov.copy()
+        kalman.restarted(self.x, self.cov, HEADING, yaw_rad - self.at.yaw_rad, variance_rad2)
+        kalman.restarted(self.x, self.cov, SCALE, scale, var_scale)
+        self.aligned = True
+
+    def forget_heading(self) -> None:
+        """Find the heading afresh from the fixes that follow."""
+        scale, var_scale = self.scale()
+        self._scale_prior = (scale, sqrt(var_scale) + SAVED_SCALE_SIGMA)
+        mean = 0j
+        if self.aligned:
+            mean = cmath.rect(scale * exp(-self.cov[HEADING, HEADING] / 2), self.x[HEADING])
+        self.x, self.cov = self.x.copy(), self.cov.copy()
+        kalman.restarted(self.x, self.cov, HEADING, mean.real, 0.5)
+        kalman.restarted(self.x, self.cov, SCALE, mean.imag, 0.5)
+        self.aligned = False
+
+    def widen(self, sigmas: dict[int, float]) -> None:
+        """Allow these states an error that the filter had not reckoned with."""
+        self.cov = self.cov.copy()
+        for index, sigma in sigmas.items():
+            self.cov[index, index] += sigma**2
+
+    def reanchor(self, sighting: Sighting) -> None:
+        """Forget the position, height included, and start from this fix."""
+        self.place(sighting.fix.lat_deg, sighting.fix.lon_deg, UNKNOWN_M2)
+        self._last, self._height_t = None, -1e300
+        self.use(sighting, self.test(sighting), learn=False)
+
+    def test(self, sighting: Sighting) -> Innovation:
+        """Compare a fix at the track's own time with the track."""
+        self._expect_noise(sighting)
+        if self.aligned and self.cov[HEADING, HEADING] > LOST_HEADING_RAD**2:
+            self.forget_heading()
+        at = self.at
+        # Centimetre fixes are taken to have exact stamps: the lags are then the vehicle's.
+        lateness = 0j if sighting.precise else cmath.rect(at.speed_mps, at.yaw_rad)
+        rows, place_m, var_east, var_north, cov = model.expect_fix.run(
+            self.x, self.cov, self.aligned, sighting.lever_odom_m, lateness
+        )
+        miss_m = self.local_m(sighting.fix.lat_deg, sighting.fix.lon_deg) - place_m
+        var_east += (self.noise.white * sighting.claims_m[0]) ** 2
+        var_north += (self.noise.white * sighting.claims_m[1]) ** 2
+        distance2 = kalman.squared_distance(miss_m, var_east, var_north, cov)
+        return Innovation(miss_m, var_east, var_north, cov, distance2, rows)
+
+    def use(self, sighting: Sighting, innovation: Innovation, learn: bool = True) -> None:
+        """Correct the track by a fix that `test` has just compared with it."""
+        fix, (east_m, north_m, up_m) = sighting.fix, sighting.claims_m
+        white = self.noise.white
+        self.x, self.cov = model.correct_level.run(
+            self.x,
+            self.cov,
+            innovation.rows,
+            innovation.miss_m,
+            (white * east_m) ** 2,
+            (white * north_m) ** 2,
+        )
+        if not isnan(fix.alt_m):
+            self._use_height(fix.alt_m - sighting.lever_up_m, (max(white, 0.5) * up_m) ** 2)
+        if not isnan(fix.ve_mps + fix.vn_mps):
+            self._use_velocity(sighting)
+        if learn:
+            self.learn(sighting, innovation)
+        self._used_t = fix.t
+        if not self.aligned:
+            self._align()
+        if abs(self.position_m()) > RECENTRE_M:
+            self._centre(*self.geodetic(self.position_m()))
+            self.x[EAST] = self.x[NORTH] = 0.0
+
+    def learn(self, sighting: Sighting, innovation: Innovation) -> None:
+        """Let a fix speak for the receiver's noise."""
+        dt_s = sighting.fix.t - self._used_t
+        noise = self.noise.learned(sighting.claim_m, innovation.miss_m, innovation.distance2, dt_s)
+        if sighting.precise:  # against such fixes, dead reckoning may be the one that drifts
+            growth = (noise.wander / self.noise.wander) ** 2
+            self._looseness = max(1.0, min(self._looseness * growth, MOST_LOOSENESS))
+        self.set_noise(sighting, noise)
+
+    def set_noise(self, sighting: Sighting, noise: FixNoise) -> None:
+        """Change what this kind of fix is worth."""
+        added_m2 = (noise.wander**2 - self.noise.wander**2) * sighting.claim_m**2
+        if added_m2 > 0:  # the position rests on fixes that were worse than they were taken for
+            self.cov = cov = self.cov.copy()
+            for position, wander in ((EAST, WANDER_EAST), (NORTH, WANDER_EAST + 1)):
+                cov[position, position] += added_m2 / 4
+                cov[wander, wander] += added_m2 / 4
+                cov[position, wander] -= added_m2 / 4
+                cov[wander, position] -= added_m2 / 4
+        self.noise = noise
+
+    def forget_wander(self) -> None:
+        """Take the next fix's slowly varying error as new."""
+        self._last = None
+
+    def position_m(self) -> complex:
+        """base_link, from the track's own origin."""
+        return complex(self.x.item(EAST), self.x.item(NORTH))
+
+    def level_covariance_m2(self) -> Vector3:
+        """The position's variances east and north, and their covariance."""
+        return self.cov.item(EAST, EAST), self.cov.item(NORTH, NORTH), self.cov.item(EAST, NORTH)
+
+    def gain(self) -> complex:
+        """What takes a level increment from odom to the map."""
+        return model.gain(self.x.item(HEADING), self.x.item(SCALE), self.aligned)[0]
+
+    def heading_variance_rad2(self) -> float:
+        """That of a uniform angle while the heading is not found."""
+        return self.cov.item(HEADING, HEADING) if self.aligned else cmath.pi**2 / 3
+
+    def scale(self) -> tuple[float, float]:
+        """The wheel scale and its variance."""
+        if self.aligned:
+            return self.x.item(SCALE), self.cov.item(SCALE, SCALE)
+        return self._scale_prior[0], (self._scale_prior[1] or model.SCALE_SIGMA) ** 2
+
+    def local_m(self, lat_deg: float, lon_deg: float) -> complex:
+        """A place, from the track's own origin."""
+        east_deg = (lon_deg - self._origin_deg[1] + 180) % 360 - 180
+        east_m, north_m = self._metres_per_degree
+        return complex(east_deg * east_m, (lat_deg - self._origin_deg[0]) * north_m)
+
+    def geodetic(self, place_m: complex) -> tuple[float, float]:
+        """The latitude and longitude of a place."""
+        east_m, north_m = self._metres_per_degree
+        lon_deg = (self._origin_deg[1] + place_m.real / east_m + 180) % 360 - 180
+        return max(-90.0, min(self._origin_deg[0] + place_m.imag / north_m, 90.0)), lon_deg
+
+    def _centre(self, lat_deg: float, lon_deg: float) -> None:
+        self._origin_deg = (lat_deg, lon_deg)
+        self._metres_per_degree = metres_per_degree(lat_deg, self.x.item(UP))
+
+    def _expect_noise(self, sighting: Sighting) -> None:
+        """Follow the claim. Another kind of fix has a history and an error of its own."""
+        last, self._last = self._last, sighting
+        kind = (sighting.fix.quality, sighting.precise)
+        last_kind = (last.fix.quality, last.precise) if last else None
+        if last_kind and kind != last_kind:
+            self._noises = {**self._noises, last_kind: self.noise}
+            self.noise = self._noises.get(kind) or FixNoise.expected(sighting.claim_m)
+        elif not self._noises:
+            self.noise = FixNoise.expected(sighting.claim_m)
+            self._noises = {kind: self.noise}
+        east_m, north_m, up_m = sighting.claims_m
+        wander2 = self.noise.wander**2
+        self._wander_m2 = (wander2 * east_m**2, wander2 * north_m**2, wander2 * up_m**2)
+        ratio = sighting.claim_m / last.claim_m if last else 0.0
+        if not 1 / 3 < ratio < 3 or (
+            last_kind and kind[0] != last_kind[0] and 4 in (kind[0], last_kind[0])
+        ):
+            self.x, self.cov = self.x.copy(), self.cov.copy()
+            for axis, variance in enumerate(self._wander_m2):
+                kalman.restarted(self.x, self.cov, WANDER_EAST + axis, 0.0, variance)
+
+    def _use_height(self, height_m: float, variance_m2: float) -> None:
+        x, cov = self.x, self.cov
+        if self.at.t - self._height_t > HEIGHT_PATIENCE_S and self.height_known:
+            self.widen({UP: abs(height_m - x[UP]), model.SLOPE: 0.01})
+        elif not self.height_known:
+            self.x[UP], self.height_known = height_m, True
+            self._centre(*self._origin_deg)
+        x, cov = self.x, self.cov
+        miss_m = height_m - x.item(UP) - x.item(WANDER_UP)
+        spread_m2 = cov.item(UP, UP) + 2 * cov.item(UP, WANDER_UP) + cov.item(WANDER_UP, WANDER_UP)
+        if miss_m**2 <= HEIGHT_SIGMAS**2 * (spread_m2 + variance_m2):
+            self.x, self.cov = model.correct_height.run(x, cov, miss_m, variance_m2)
+            self._height_t = self.at.t
+
+    def _use_velocity(self, sighting: Sighting) -> None:
+        fix, at = sighting.fix, self.at
+        if fix.t - self._velocity_t < 0.9 or sighting.precise:  # such fixes show it better
+            return
+        self._velocity_t = fix.t
+        ahead = cmath.rect(cos(at.pitch_rad), at.yaw_rad)
+        rows, velocity_mps, var_east, var_north, cov = model.expect_velocity.run(
+            self.x, self.cov, self.aligned, ahead, at.speed_mps, at.sigma_speed_mps
+        )
+        miss_mps = complex(fix.ve_mps, fix.vn_mps) - velocity_mps
+        noise = (0.1 * sighting.claim_m * self.noise.wander) ** 2 + 0.2**2
+        noise += 0.0 if self.aligned else at.sigma_speed_mps**2
+        distance2 = kalman.squared_distance(miss_mps, var_east + noise, var_north + noise, cov)
+        if distance2 < VELOCITY_GATE:
+            self.x, self.cov = model.correct_level.run(
+                self.x, self.cov, rows, miss_mps, noise, noise
+            )
+
+    def _align(self) -> None:
+        """Change to angle and scale, once the gain's direction is clear."""
+        g, cov = self.gain(), self.cov
+        block = cov[HEADING, HEADING], cov[SCALE, SCALE], cov[HEADING, SCALE]
+        scale, var_scale = self.scale()
+        if kalman.largest_variance(*block) > (ALIGNED_RAD * abs(g)) ** 2 or abs(g) < 0.1:
+            return
+        change = np.eye(model.SIZE)
+        change[HEADING, HEADING : SCALE + 1] = -g.imag / abs(g) ** 2, g.real / abs(g) ** 2
+        change[SCALE, HEADING : SCALE + 1] = g.real / abs(g), g.imag / abs(g)
+        self.x, self.cov = self.x.copy(), change @ cov @ change.T
+        self.x[SCALE], self.x[HEADING] = cmath.polar(g)
+        self.aligned = True
+        if (abs(g) - scale) ** 2 < 36 * (var_scale + self.cov[SCALE, SCALE]):
+            self.x, self.cov = kalman.conditioned(self.x, self.cov, SCALE, scale, var_scale)

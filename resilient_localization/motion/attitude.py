@@ -1,0 +1,235 @@
+"""The attitude stage: orientation, rate and forward speed from the IMU, the wheels and the course."""
+
+from __future__ import annotations
+
+from math import isnan, nan, radians, sqrt
+
+from ..core import rotations
+from ..core.records import (
+    Attitude,
+    Calibration,
+    Course,
+    GyroBias,
+    ImuMounting,
+    ImuSample,
+    Record,
+    SpeedSample,
+    Vector3,
+)
+from ..core.settings import Settings
+from . import ukf
+from .inertial import Motion
+from .speed import SpeedFilter
+from .standstill import Standstill
+from .strides import Stride, Strider, wheel_sigma_mps, zero_for_nan
+from .yaw import Yaw
+
+STEP_S = 0.1  # covariance work runs at this period, whatever the IMU's and the outputs' rates
+YAW_GYRO_NOISE = 1e-4**2  # rad^2/s, beside the measured vibration
+WHEEL_YAW_NOISE = 0.03**2  # rad^2/s, where the wheels stand in for the gyro
+BLIND_YAW_NOISE = 0.15**2  # rad^2/s, where nothing does
+UNMEASURED_TILT_RAD = 0.1
+UNKNOWN_SPEED_MPS = 10.0
+BLIND_ACCELERATION_MPS2 = 1.0
+START_BIAS_RPS = radians(1.0)
+WHEELS_AWAITED_S = 0.5
+
+
+class AttitudeStage:
+    """Recognises the sensor set from each stride, so a sensor may fail and return."""
+
+    def __init__(self, settings: Settings, calibration: Calibration | None = None) -> None:
+        self.strider = Strider(settings)
+        self._calibration = calibration or Calibration()
+        self._bias_rps = zero_for_nan(self._calibration.gyro_bias_body_rps)
+        self._standstill = Standstill()
+        self._yaw = Yaw()
+        self._filter: SpeedFilter | None = None
+        self._orientation = rotations.IDENTITY  # the IMU's, without the course's yaw correction
+        self._mounting = rotations.IDENTITY
+        self._pending: list[tuple[Stride, Vector3]] = []
+        self._pending_s = 0.0
+        self._age_s = 0.0
+        self._bias_learned_s = 0.0
+        self._var_tilt_rad2 = UNMEASURED_TILT_RAD**2
+        self._held_speed = (nan, 0.0, UNKNOWN_SPEED_MPS)  # time, speed and sigma, last measured
+        self._quiet = _Quiet()
+        self._slips = 0
+
+    def add(self, record: Record) -> list[Record]:
+        """Take one record, and return the attitude if it ends a stride."""
+        stride = None
+        if isinstance(record, ImuSample):
+            stride = self.strider.add_imu(record)
+        elif isinstance(record, SpeedSample):
+            stride = self.strider.add_speed(record)
+        elif isinstance(record, GyroBias):
+            self._bias_rps = record.bias_body_rps
+        elif isinstance(record, Course):
+            self._add_course(record)
+        elif isinstance(record, ImuMounting):
+            self.strider.mount(record)
+        return [self.step(stride)] if stride else []
+
+    def step(self, stride: Stride) -> Attitude:
+        """Move on by one stride."""
+        t, dt_s, (p, q, r), force, wheel_mps, wheel_rate_rps, rate_noise, force_noise = stride
+        bias_x, bias_y, bias_z = self._bias_rps
+        self._age_s += dt_s
+        standing = self._standstill.update(stride, self._stopped(stride), bias_z)
+        p, q, r = p - bias_x, q - bias_y, r - bias_z
+        yaw_noise = rate_noise[2] + YAW_GYRO_NOISE
+        if isnan(r):
+            blind = isnan(wheel_rate_rps)
+            r, yaw_noise = (0.0, BLIND_YAW_NOISE) if blind else (wheel_rate_rps, WHEEL_YAW_NOISE)
+        if standing:
+            p, q, r = p * 0.0, q * 0.0, 0.0  # an axis that is not measured stays so
+        rate = zero_for_nan((p, q, r))
+        turn = rotations.from_rotation_vector(rate[0] * dt_s, rate[1] * dt_s, r * dt_s)
+        self._orientation = rotations.product(self._orientation, turn)
+        self._yaw.turn(t, r * dt_s, 0.0 if standing else yaw_noise * dt_s, dt_s)
+
+        if isnan(force[0]):
+            self._level()
+        else:
+            self._pending.append((stride, (p, q, r)))
+            self._pending_s += dt_s
+            if self._pending_s > STEP_S - dt_s / 2:
+                self._step_filter(t, standing)
+        speed_mps, var_speed = (0.0, 1e-6) if standing else self._speed(stride)
+
+        orientation = rotations.product(self._yaw.correction, self._orientation)
+        if self._filter:
+            orientation = rotations.product(orientation, rotations.inverse(self._mounting))
+            rate = rotations.rotated(self._mounting, rate)
+            bx, by, bz = self._filter.inertial.values[ukf.FORCE_BIAS : ukf.FORCE_BIAS + 3]
+            fx, fy, fz = force
+            force = (fx - bx, fy - by, fz - bz if fz == fz else ukf.GRAVITY_MPS2)
+            force = rotations.rotated(self._mounting, zero_for_nan(force))
+            var_force = force_noise[0] / dt_s + 0.05**2
+        else:
+            force, var_force = (0.0, 0.0, ukf.GRAVITY_MPS2), ukf.GRAVITY_MPS2**2
+        var_rpy = (self._var_tilt_rad2, self._var_tilt_rad2, self._yaw.variance_rad2)
+        self._latest = stride
+        return Attitude(
+            t, orientation, rate, force, var_rpy, yaw_noise / dt_s, var_force, speed_mps, var_speed
+        )
+
+    def status(self) -> dict[str, float | str]:
+        """The sensor set, and what has been learned of it."""
+        slipping = self._filter is not None and self._filter.slipping
+        status: dict[str, float | str] = {
+            "sensors": _sensor_set(self._latest) if self._age_s else "none yet",
+            "motion": "standing" if self._standstill.standing else "slip" if slipping else "moving",
+            "wheel_slips": self._slips + (self._filter.slips if self._filter else 0),
+        }
+        learned = self.calibration()
+        for name in ("mounting_pitch_rad", "mounting_yaw_rad"):
+            if not isnan(getattr(learned, name)):
+                status[name] = getattr(learned, name)
+        return status
+
+    def calibration(self) -> Calibration:
+        """The mounting error."""
+        return self._filter.inertial.calibration() if self._filter else Calibration()
+
+    def _add_course(self, course: Course) -> None:
+        if not isnan(course.yaw_rad):
+            body = rotations.product(self._orientation, rotations.inverse(self._mounting))
+            self._yaw.correct(course, rotations.to_rpy(body)[2])
+            self._standstill.bias_known |= self._yaw.held_s > 20.0
+        if not isnan(course.speed_mps):
+            if self._filter:
+                self._filter.add_course(course)
+            elif not self._held_speed[0] > course.t:
+                self._held_speed = (course.t, course.speed_mps, sqrt(course.var_speed_mps2))
+
+    def _stopped(self, stride: Stride) -> bool:
+        speed = self._filter
+        if not isnan(stride.wheel_mps):
+            stopped = self._standstill.wheels_stopped(stride)
+            return stopped and not (speed and speed.slipping and abs(speed.speed_mps) > 0.3)
+        if self._age_s < WHEELS_AWAITED_S:
+            return False
+        return speed is not None and self._quiet.stopped(stride, speed)
+
+    def _level(self) -> None:
+        """With no accelerometer, take the ground as level."""
+        if self._filter:
+            self._slips += self._filter.slips
+            self._filter, self._mounting = None, rotations.IDENTITY
+        self._pending, self._pending_s = [], 0.0
+        self._orientation = rotations.from_rpy(0.0, 0.0, rotations.to_rpy(self._orientation)[2])
+        self._var_tilt_rad2 = UNMEASURED_TILT_RAD**2
+
+    def _step_filter(self, t: float, standing: bool) -> None:
+        dt_s, last = self._pending_s, self._pending[-1][0]
+        p = q = r = fx = fy = fz = wheel_mps = 0.0
+        for stride, rate in self._pending:
+            share, force = stride.dt_s / dt_s, stride.force_mps2
+            p, q, r = p + share * rate[0], q + share * rate[1], r + share * rate[2]
+            fx, fy, fz = fx + share * force[0], fy + share * force[1], fz + share * force[2]
+            wheel_mps += share * stride.wheel_mps
+        self._pending, self._pending_s = [], 0.0
+        if self._filter is None:
+            self._filter = SpeedFilter(t, (fx, fy, fz), self._calibration)
+            heading = rotations.from_rpy(0.0, 0.0, rotations.to_rpy(self._orientation)[2])
+            inertial = self._filter.inertial
+            inertial.orientation = rotations.product(heading, inertial.orientation)
+
+        # The bias is not a state here, so what is left of it must pass as noise. Standing still
+        # shows it much sooner than driving does.
+        self._bias_learned_s += dt_s * (20 if standing else 1)
+        unlearned = 4 * (START_BIAS_RPS / (1 + self._bias_learned_s / 4)) ** 2
+        noise_p, noise_q, noise_r = (0.0, 0.0, 0.0) if standing else last.rate_noise
+        rate_noise = (noise_p + unlearned, noise_q + unlearned, noise_r)
+        lever = self.strider.imu_position_body_m
+        motion = Motion(dt_s, (p, q, r), (fx, fy, fz), rate_noise, last.force_noise, lever)
+        self._filter.step(t, motion, wheel_mps, standing)
+        inertial = self._filter.inertial
+        self._orientation, self._mounting = inertial.orientation, inertial.mounting()
+        self._var_tilt_rad2 = inertial.tilt_variance_rad2()
+
+    def _speed(self, stride: Stride) -> tuple[float, float]:
+        """Mean forward speed over the stride, on the wheels' scale, and its variance."""
+        speed, wheel_mps = self._filter, stride.wheel_mps
+        if not isnan(wheel_mps) and not (speed and speed.slipping):
+            sigma_mps = wheel_sigma_mps(wheel_mps) + (speed.doubt_mps if speed else 0.0)
+            self._held_speed = (stride.t, wheel_mps, sigma_mps)
+            return wheel_mps, sigma_mps**2
+        if speed:
+            inertial = speed.inertial
+            since_s = self._pending_s - stride.dt_s / 2
+            speed_mps = speed.speed_mps + inertial.acceleration_mps2 * since_s
+            return speed_mps * (1 + inertial.values[ukf.WHEEL_GAIN]), speed.var_speed_mps2
+        held_t, speed_mps, sigma_mps = self._held_speed
+        age_s = stride.t - held_t
+        if not age_s < UNKNOWN_SPEED_MPS / BLIND_ACCELERATION_MPS2:
+            return 0.0, UNKNOWN_SPEED_MPS**2 + speed_mps**2  # never drive on for ever unseen
+        return speed_mps, (sigma_mps + BLIND_ACCELERATION_MPS2 * age_s) ** 2
+
+
+class _Quiet:
+    """A stop without wheels: the inertial speed allows it, and the vibration of driving is gone."""
+
+    def __init__(self) -> None:
+        self._driving_noise = 0.0
+
+    def stopped(self, stride: Stride, speed: SpeedFilter) -> bool:
+        noise, sigma_mps = sum(stride.force_noise), sqrt(speed.var_speed_mps2)
+        if abs(speed.speed_mps) > 0.3 + 3 * sigma_mps:
+            self._driving_noise += (noise - self._driving_noise) * min(stride.dt_s / 10, 1)
+            return False
+        if abs(speed.inertial.acceleration_mps2) > 0.15:
+            return False
+        measured_still = abs(speed.speed_mps) < 0.05 and sigma_mps < 0.05
+        return measured_still or (noise < 0.15 * self._driving_noise and sigma_mps < 1.5)
+
+
+def _sensor_set(stride: Stride) -> str:
+    if not isnan(sum(stride.rate_rps) + sum(stride.force_mps2)):
+        names = ["6-axis IMU"]
+    else:
+        parts = {"yaw gyro": stride.rate_rps[2], "forward accelerometer": stride.force_mps2[0]}
+        names = [name for name, value in parts.items() if not isnan(value)]
+    return ", ".join(names if isnan(stride.wheel_mps) else [*names, "wheel speed"]) or "none"

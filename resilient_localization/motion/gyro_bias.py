@@ -1,0 +1,209 @@
+"""The gyro bias, estimated apart from the attitude: the reading less the estimated rate.
+
+The estimated rate is the change of the estimated orientation, corrections included. It differs from
+the gyro only while gravity, the course or standing still holds it, and the orientation's variance
+tells when that is.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from math import inf, isnan, nan, radians
+
+import numpy as np
+
+from ..core import rotations
+from ..core.compiled import Kernel
+from ..core.geodesy import Array
+from ..core.kalman import conditioned
+from ..core.records import (
+    Attitude,
+    Calibration,
+    GyroBias,
+    ImuMounting,
+    ImuSample,
+    Record,
+    SpeedSample,
+    Vector3,
+)
+from ..core.settings import Settings
+from .strides import Stride, Strider, zero_for_nan
+
+WINDOW_S = 0.5
+START_SIGMA_RPS = radians(1.0)
+SAVED_SIGMA_RPS = radians(0.1)  # the bias differs from one power-up to the next
+DRIFT_SIGMA_RPS2 = radians(0.001)
+BIAS_NOISE = 2e-5**2  # rad^2/s^3
+DRIFT_NOISE = 2e-7**2  # rad^2/s^5
+GYRO_NOISE = 2e-4**2  # rad^2/s
+ERROR_LASTS_S = 3.0  # correlation time of the orientation's error
+LOOSEST_HOLD_RAD2 = radians(5.0) ** 2
+MAX_WAITING = 2000  # strides or attitudes, while the other topic is late
+
+ANGLE, BIAS, DRIFT = range(3)
+
+
+@Kernel
+def _track(
+    x: Array, cov: Array, dt_s: float, gained_rad: float, noise: float, hold_rad2: float
+) -> tuple[Array, Array, float]:
+    """One axis over one window. ANGLE is how far the gyro has run ahead of the orientation."""
+    move = np.array(((1.0, dt_s, dt_s * dt_s / 2), (0.0, 1.0, dt_s), (0.0, 0.0, 1.0)))
+    x = move @ x
+    cov = move @ cov @ move.T + np.diag(np.array((noise, BIAS_NOISE, DRIFT_NOISE)) * dt_s)
+    x[ANGLE] -= gained_rad
+    surprise = x[ANGLE] ** 2 / (cov[ANGLE, ANGLE] + hold_rad2)
+    if hold_rad2 < inf:
+        if surprise > 16:  # the orientation was reset, which is no rotation
+            cov[ANGLE, ANGLE] += 1e4 * x[ANGLE] ** 2
+        x, cov = conditioned(x, cov, ANGLE, 0.0, hold_rad2)
+    return x, cov, surprise
+
+
+class _Axis:
+    def __init__(self, saved_rps: float) -> None:
+        unknown = isnan(saved_rps)
+        sigma_rps = START_SIGMA_RPS if unknown else SAVED_SIGMA_RPS
+        self.x = np.array([0.0, 0.0 if unknown else saved_rps, 0.0])
+        self.cov = np.diag([1e4, sigma_rps**2, DRIFT_SIGMA_RPS2**2])
+        self._alarm = 0.0
+
+    def drive(self, dt_s: float, gained_rad: float, noise: float, var_rad2: float) -> None:
+        held = var_rad2 < LOOSEST_HOLD_RAD2
+        hold_rad2 = var_rad2 * ERROR_LASTS_S / dt_s + 1e-8 if held else inf
+        self.x, self.cov, surprise = _track.run(
+            self.x, self.cov, dt_s, gained_rad, noise, hold_rad2
+        )
+        if not held and var_rad2 > 1.0:
+            self.cov[ANGLE, ANGLE] = max(self.cov[ANGLE, ANGLE], 1e4)
+        self._reopen_if(surprise > 16, dt_s, START_SIGMA_RPS)
+
+    def stand(self, dt_s: float, rate_rps: float, noise: float) -> None:
+        x, cov, _ = _track.run(self.x, self.cov, dt_s, self.x[BIAS] * dt_s, 0.0, inf)
+        miss_rps, variance = rate_rps - x[BIAS], noise / dt_s
+        surprising = miss_rps**2 > 16 * (cov[BIAS, BIAS] + variance)
+        if surprising and cov[BIAS, BIAS] < SAVED_SIGMA_RPS**2:  # someone may be climbing in
+            self.x, self.cov = x, cov
+        else:
+            self.x, self.cov = conditioned(x, cov, BIAS, rate_rps, variance)
+        self._reopen_if(surprising, dt_s, miss_rps)
+
+    def _reopen_if(self, surprised: bool, dt_s: float, sigma_rps: float) -> None:
+        """One surprise is an outlier; several in a short time mean that the bias has changed."""
+        self._alarm = self._alarm + 1 if surprised else self._alarm * max(1 - dt_s / 10, 0)
+        if self._alarm > 2.5:
+            self._alarm = 0.0
+            self.cov[BIAS, BIAS] += max(sigma_rps**2, SAVED_SIGMA_RPS**2)
+
+
+class GyroBiasStage:
+    """Tracks each axis's bias and its drift, at standstill and on the move."""
+
+    def __init__(self, settings: Settings, calibration: Calibration | None = None) -> None:
+        self._strider = Strider(settings)
+        self._axes = [_Axis(b) for b in (calibration or Calibration()).gyro_bias_body_rps]
+        self._strides: deque[Stride] = deque(maxlen=MAX_WAITING)
+        self._attitudes: deque[Attitude] = deque(maxlen=MAX_WAITING)
+        self._window: list[Stride] = []
+        self._start: Attitude | None = None
+        self._last: Attitude | None = None
+        self._standing = False
+
+    def add(self, record: Record) -> list[Record]:
+        """Take one record, and return the bias at the end of each window."""
+        stride = None
+        if isinstance(record, ImuSample):
+            stride = self._strider.add_imu(record)
+        elif isinstance(record, SpeedSample):
+            stride = self._strider.add_speed(record)
+        elif isinstance(record, ImuMounting):
+            self._strider.mount(record)
+        elif isinstance(record, Attitude):
+            self._attitudes.append(record)
+        if stride:
+            self._strides.append(stride)
+        # The two come by different topics, in either order: pair each stride with its attitude.
+        outputs: list[Record] = []
+        while self._strides and self._attitudes:
+            if self._attitudes[0].t < self._strides[0].t - 1e-5:
+                self._attitudes.popleft()
+            elif bias := self.step(self._strides.popleft(), self._attitudes[0]):
+                outputs.append(bias)
+        return outputs
+
+    def step(self, stride: Stride, attitude: Attitude) -> GyroBias | None:
+        """Take a stride and the attitude at its end."""
+        if isnan(stride.rate_rps[2]) or abs(attitude.t - stride.t) > 0.02:
+            self._start, self._window = None, []
+            return None
+        standing = attitude.rate_body_rps == (0.0, 0.0, 0.0) and not abs(attitude.speed_mps) > 0
+        bias = None
+        if self._start is None:
+            self._start = attitude
+            for axis in self._axes:
+                axis.cov[ANGLE, ANGLE] += 1e4
+        else:
+            if standing != self._standing and self._window:
+                bias = self._close()
+            self._window.append(stride)
+        self._standing, self._last = standing, attitude
+        if attitude.t - self._start.t > WINDOW_S - stride.dt_s / 2:
+            bias = self._close()
+        return bias
+
+    def status(self) -> dict[str, float | str]:
+        """The bias of each axis."""
+        names = ("gyro_bias_x_rps", "gyro_bias_y_rps", "gyro_bias_z_rps")
+        return dict(zip(names, self._bias_rps(), strict=True))
+
+    def calibration(self) -> Calibration:
+        """The bias of each axis that has been measured."""
+        x, y, z = (
+            axis.x.item(BIAS) if axis.cov[BIAS, BIAS] < (2 * SAVED_SIGMA_RPS) ** 2 else nan
+            for axis in self._axes
+        )
+        return Calibration(gyro_bias_body_rps=(x, y, z))
+
+    def _bias_rps(self) -> Vector3:
+        x, y, z = self._axes
+        return x.x.item(BIAS), y.x.item(BIAS), z.x.item(BIAS)
+
+    def _close(self) -> GyroBias:
+        start, end, window = self._start, self._last, self._window
+        assert start and end
+        self._start, self._window = end, []
+        dt_s = sum(stride.dt_s for stride in window)
+        noises = [GYRO_NOISE + noise for noise in window[-1].rate_noise]
+        measured = [not isnan(rate) for rate in window[-1].rate_rps]
+        if self._standing:
+            for index, axis in enumerate(self._axes):
+                angle_rad = sum(stride.rate_rps[index] * stride.dt_s for stride in window)
+                if not isnan(angle_rad):
+                    axis.stand(dt_s, angle_rad / dt_s, noises[index])
+        else:
+            gained, turned_rad = self._gained_rad(start, end, window, dt_s)
+            for index, axis in enumerate(self._axes):
+                if measured[index]:
+                    # Scale and mounting errors turn rotation into a false gain.
+                    noise = noises[index] + (0.01 * turned_rad / dt_s) ** 2 * ERROR_LASTS_S
+                    axis.drive(dt_s, gained[index], noise, end.var_rpy_rad2[index])
+        return GyroBias(end.t, self._bias_rps())
+
+    def _gained_rad(
+        self, start: Attitude, end: Attitude, window: list[Stride], dt_s: float
+    ) -> tuple[Vector3, float]:
+        """How far the gyro ran ahead of the orientation on each axis, and the whole rotation."""
+        bx, by, bz = self._bias_rps()
+        turn = rotations.IDENTITY
+        for stride in window:
+            (p, q, r), step_s = stride.rate_rps, stride.dt_s
+            angles = zero_for_nan(((p - bx) * step_s, (q - by) * step_s, (r - bz) * step_s))
+            turn = rotations.product(turn, rotations.from_rotation_vector(*angles))
+        estimated = rotations.product(rotations.inverse(start.orientation), end.orientation)
+        x, y, z = rotations.to_rotation_vector(estimated)
+        p, q, r = rotations.to_rotation_vector(turn)
+        gained = (p - x + bx * dt_s, q - y + by * dt_s, r - z + bz * dt_s)
+        if abs(gained[2]) > 0.1 + 0.1 * dt_s:  # a heading reset, which a tilt spreads to all axes
+            for axis in self._axes:
+                axis.cov[ANGLE, ANGLE] += 1e4
+        return gained, abs(p) + abs(q) + abs(r)

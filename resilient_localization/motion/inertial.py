@@ -1,0 +1,140 @@
+"""Orientation and velocity from the IMU: the UKF's state, and what it is fed at each step."""
+
+from __future__ import annotations
+
+import copy
+from math import asin, atan2, hypot, isnan
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core import rotations
+from ..core.kalman import restarted
+from ..core.records import Calibration, Quaternion, Vector3
+from . import ukf
+
+GYRO_NOISE = 3e-4**2  # rad^2/s, a consumer MEMS gyro at rest
+FORCE_NOISE = 0.01**2  # m^2/s^3
+GYRO_SCALE_NOISE = 0.01**2  # s: turning leaks into tilt through scale and cross-axis errors
+SLOPE_NOISE = 0.005**2  # rad^2/m: how fast a road's slope changes, where no gyro sees it
+UNMEASURED_FORCE_NOISE = 0.5**2
+KNOWN_MOUNTING_RAD = 0.005
+
+
+class Motion(NamedTuple):
+    """The IMU's means over one step, less the gyro bias. NaN on axes that it lacks."""
+
+    dt_s: float
+    rate_rps: Vector3
+    force_mps2: Vector3
+    rate_noise: Vector3
+    force_noise: Vector3
+    lever_body_m: Vector3
+
+
+class Inertial:
+    """The filter's state. Steps replace its arrays, so a shallow copy is a snapshot."""
+
+    def __init__(self, force_mps2: Vector3, calibration: Calibration) -> None:
+        fx, fy, fz = force_mps2
+        if isnan(fy + fz):
+            roll_rad, pitch_rad = 0.0, -asin(max(-0.5, min(0.5, fx / ukf.GRAVITY_MPS2)))
+        else:
+            roll_rad, pitch_rad = atan2(fy, fz), atan2(-fx, hypot(fy, fz))
+        self.orientation = rotations.from_rpy(roll_rad, pitch_rad, 0.0)
+        self.x, self.cov = np.zeros(ukf.SIZE), np.diag(ukf.START_SIGMAS**2)
+        for index, angle_rad in (
+            (ukf.MOUNT_PITCH, calibration.mounting_pitch_rad),
+            (ukf.MOUNT_YAW, calibration.mounting_yaw_rad),
+        ):
+            if not isnan(angle_rad):
+                restarted(self.x, self.cov, index, angle_rad, (2 * KNOWN_MOUNTING_RAD) ** 2)
+        self.values: list[float] = self.x.tolist()
+        self.acceleration_mps2 = 0.0  # forward, over the last step
+        self._smooth_acceleration_mps2 = 0.0
+
+    def snapshot(self) -> Inertial:
+        """A copy that later steps leave alone."""
+        return copy.copy(self)
+
+    def predict(self, motion: Motion, standing: bool) -> None:
+        """Move on by one step. `observe` may follow, and `settle` must."""
+        dt_s, (p, q, r), (fx, fy, fz), (noise_p, noise_q, noise_r), force_noise, lever = motion
+        noise_x, noise_y, noise_z = force_noise
+        values = self.values
+        vx, vy, vz = values[ukf.VELOCITY : ukf.VELOCITY + 3]
+        if isnan(p + q):
+            p = q = 0.0
+            noise_p = noise_q = SLOPE_NOISE * abs(vx)
+        turning = GYRO_NOISE + GYRO_SCALE_NOISE * (p * p + q * q + r * r)
+        half = rotations.from_rotation_vector(p * dt_s / 2, q * dt_s / 2, r * dt_s / 2)
+        middle = rotations.product(self.orientation, half)
+        self.orientation = rotations.product(middle, half)
+        to_body = rotations.inverse(middle)
+        up_x, _, up_z = rotations.rotated(to_body, (0.0, 0.0, ukf.GRAVITY_MPS2))
+        if isnan(fy):  # as on a road with no bank
+            fy, noise_y = r * vx, UNMEASURED_FORCE_NOISE
+        if isnan(fz):
+            fz, noise_z = up_z - q * vx, UNMEASURED_FORCE_NOISE
+
+        self.acceleration_mps2 = fx - values[ukf.FORCE_BIAS] - up_x + r * vy - q * vz
+        smooth = (self._smooth_acceleration_mps2 + self.acceleration_mps2) / 2
+        self._smooth_acceleration_mps2 = smooth
+        # Tyres creep sideways in a turn, and the body rocks and heaves on its springs.
+        sideways_mps = 0.05 + 0.01 * abs(vx * vx * r) + 0.1 * abs(r) + abs(p)
+        vertical_mps = 0.05 + 0.01 * abs(vx) + abs(q)
+        share = 0.01 if standing else 0.3 / dt_s  # those errors last longer than a step
+        lx, ly, lz = lever
+        self.x, self.cov = ukf.step.run(
+            self.x,
+            self.cov,
+            dt_s,
+            to_body,
+            rotations.inverse(half),
+            (p, q, r),
+            (fx, fy, fz),
+            (noise_p + turning, noise_q + turning, noise_r + turning),
+            (noise_x + FORCE_NOISE, noise_y + FORCE_NOISE, noise_z + FORCE_NOISE),
+            (q * lz - r * ly, r * lx - p * lz, p * ly - q * lx),
+            smooth,
+            (share * sideways_mps**2, share * vertical_mps**2),
+        )
+
+    def expected(self, reading: int) -> tuple[float, float]:
+        """Mean and variance of `ukf.WHEEL` or `ukf.FORWARD` over the step."""
+        return self.x.item(reading), self.cov.item(reading, reading)
+
+    def observe(self, reading: int, value: float, variance: float) -> None:
+        """Correct the state by a measurement of that reading."""
+        self.x, self.cov = ukf.observe.run(self.x, self.cov, reading, value, variance)
+
+    def restart_speed(self, miss_mps: float) -> None:
+        """Admit, between steps, that the speed has gone astray by this much, and the tilt too."""
+        self.cov = self.cov.copy()
+        self.cov[ukf.VELOCITY, ukf.VELOCITY] += 4 * miss_mps**2
+        for index in (ukf.TILT_X, ukf.TILT_Y):
+            self.cov[index, index] += min(0.05 * abs(miss_mps), 0.1) ** 2
+
+    def settle(self) -> None:
+        """End the step: move the tilt error into the quaternion."""
+        self.x, self.cov = self.x[: ukf.SIZE].copy(), self.cov[: ukf.SIZE, : ukf.SIZE].copy()
+        self.values = self.x.tolist()
+        tilt = rotations.from_rotation_vector(self.values[ukf.TILT_X], self.values[ukf.TILT_Y], 0.0)
+        self.orientation = rotations.normalized(rotations.product(tilt, self.orientation))
+        self.x[ukf.TILT_X] = self.x[ukf.TILT_Y] = 0.0
+
+    def mounting(self) -> Quaternion:
+        """The learned rotation from the IMU's axes to base_link's."""
+        return rotations.from_rpy(0.0, self.values[ukf.MOUNT_PITCH], self.values[ukf.MOUNT_YAW])
+
+    def tilt_variance_rad2(self) -> float:
+        """Mean variance of roll and pitch."""
+        return (self.cov.item(ukf.TILT_X, ukf.TILT_X) + self.cov.item(ukf.TILT_Y, ukf.TILT_Y)) / 2
+
+    def calibration(self) -> Calibration:
+        """The mounting angles, where the drive has shown them."""
+        pitch_rad, yaw_rad = (
+            self.values[i] if self.cov[i, i] <= (2 * KNOWN_MOUNTING_RAD) ** 2 else np.nan
+            for i in (ukf.MOUNT_PITCH, ukf.MOUNT_YAW)
+        )
+        return Calibration(mounting_pitch_rad=pitch_rad, mounting_yaw_rad=yaw_rad)

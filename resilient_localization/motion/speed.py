@@ -1,0 +1,152 @@
+"""The forward speed: the wheels' while the IMU feels the same, and inertial while it does not."""
+
+from __future__ import annotations
+
+from collections import deque
+from math import copysign, isnan, nan, sqrt
+from typing import NamedTuple
+
+from ..core.records import Calibration, Course, Vector3
+from . import ukf
+from .inertial import Inertial, Motion
+
+WINDOW_S = 1.2  # a slip that starts gently shows within this time
+SLIP_SIGMAS = 4.5
+LEAST_SLIP_MPS = 0.25
+GRIP_S = 0.3  # agreement needed before the wheels are believed again
+LONGEST_SLIP_S = 10.0  # beyond it the inertial speed is the greater risk
+SETTLING_S = 3.0  # the tilt must have settled before the IMU may overrule the wheels
+SCATTER_MEMORY_S = 20.0
+FASTEST_REVERSE_MPS = 6.0
+MAX_COURSE_AGE_S = 3.0
+
+
+class _Step(NamedTuple):
+    t: float
+    before: Inertial
+    motion: Motion
+    standing: bool
+    pull_mps: float  # how far the wheels moved the speed
+
+
+class SpeedFilter:
+    """Drives the UKF, and decides at each step which speed may correct it."""
+
+    def __init__(self, t: float, force_mps2: Vector3, calibration: Calibration) -> None:
+        self.inertial = Inertial(force_mps2, calibration)
+        self.slipping = False
+        self.slips = 0
+        self.doubt_mps = 0.0  # by how much the wheels may be off while they are still believed
+        self.speed_mps = 0.0  # inertial, at the end of the last step
+        self.var_speed_mps2 = ukf.START_SIGMAS[ukf.VELOCITY] ** 2
+        self._window: deque[_Step] = deque()
+        self._pulled_mps = 0.0
+        self._scatter_mps2 = 0.1**2
+        self._trusting_since_t = self._slip_t = self._disagreed_t = t
+        self._felt: deque[tuple[float, float]] = deque()  # time, and the sum of felt speed changes
+        self._felt_mps = 0.0
+        self._course: Course | None = None
+
+    def add_course(self, course: Course) -> None:
+        """Keep a speed from GNSS for the next step, in case there are no wheels."""
+        self._course = course
+
+    def step(self, t: float, motion: Motion, wheel_mps: float, standing: bool) -> None:
+        """Take one step of the IMU, with the wheels' mean speed over it."""
+        inertial, before = self.inertial, self.inertial.snapshot()
+        inertial.predict(motion, standing)
+        astray_mps = 0.0
+        if isnan(wheel_mps):
+            self._forget_wheels(t)
+            astray_mps = self._without_wheels(t, motion.dt_s, standing)
+        elif self.slipping:
+            astray_mps = self._while_slipping(t, wheel_mps)
+        else:
+            self._with_wheels(_Step(t, before, motion, standing, nan), wheel_mps)
+        self._course = None
+        inertial = self.inertial
+        forward_mps, self.var_speed_mps2 = inertial.expected(ukf.FORWARD)
+        self.speed_mps = forward_mps + inertial.acceleration_mps2 * motion.dt_s / 2
+        inertial.settle()
+        if astray_mps:
+            inertial.restart_speed(astray_mps)
+            self.var_speed_mps2 += astray_mps**2
+
+    def _with_wheels(self, step: _Step, wheel_mps: float) -> None:
+        inertial, window, dt_s = self.inertial, self._window, step.motion.dt_s
+        expected_mps, variance = inertial.expected(ukf.WHEEL)
+        # What the wheels gained over the window and the IMU did not feel.
+        unfelt_mps = wheel_mps - expected_mps + self._pulled_mps
+        usual_mps = sqrt(self._scatter_mps2)
+        if step.t - self._trusting_since_t > SETTLING_S:
+            limit_mps = max(LEAST_SLIP_MPS, SLIP_SIGMAS * usual_mps)
+            if abs(unfelt_mps) > limit_mps:
+                self._start_slip(step)
+                return
+            self._scatter_mps2 += (unfelt_mps**2 - self._scatter_mps2) * dt_s / SCATTER_MEMORY_S
+            self.doubt_mps = max(0.0, abs(unfelt_mps) - 1.5 * usual_mps)
+        rate_rps = step.motion.rate_rps
+        sigma_mps = 0.04 + 0.002 * abs(wheel_mps) + 0.1 * abs(rate_rps[2])
+        noise = 0.01**2 if step.standing else sigma_mps**2 * 0.2 / dt_s
+        pull_mps = (wheel_mps - expected_mps) * variance / (variance + noise)
+        inertial.observe(ukf.WHEEL, wheel_mps, noise)
+        window.append(_Step(step.t, step.before, step.motion, step.standing, pull_mps))
+        self._pulled_mps += pull_mps
+        while step.t - window[0].t > WINDOW_S:
+            self._pulled_mps -= window.popleft().pull_mps
+
+    def _start_slip(self, step: _Step) -> None:
+        """Take the window's steps again without the wheels, which had begun to mislead them."""
+        self.inertial = (self._window[0] if self._window else step).before
+        for earlier in self._window:
+            self.inertial.predict(earlier.motion, earlier.standing)
+            self.inertial.settle()
+        self.inertial.predict(step.motion, False)
+        self._window.clear()
+        self._pulled_mps = self.doubt_mps = 0.0
+        self.slipping, self.slips = True, self.slips + 1
+        self._slip_t = self._disagreed_t = step.t
+
+    def _while_slipping(self, t: float, wheel_mps: float) -> float:
+        expected_mps, variance = self.inertial.expected(ukf.WHEEL)
+        miss_mps = wheel_mps - expected_mps
+        if miss_mps**2 > 4 * (variance + self._scatter_mps2):
+            self._disagreed_t = t
+        if t - self._disagreed_t >= GRIP_S:
+            self.slipping = False
+            self._trusting_since_t = t - SETTLING_S + WINDOW_S + GRIP_S
+        elif t - self._slip_t > LONGEST_SLIP_S:
+            self._forget_wheels(t)
+            self._scatter_mps2 *= 4  # the IMU was probably the one at fault
+            return miss_mps
+        return 0.0
+
+    def _forget_wheels(self, t: float) -> None:
+        self._window.clear()
+        self._pulled_mps = self.doubt_mps = 0.0
+        self.slipping, self._trusting_since_t = False, t
+
+    def _without_wheels(self, t: float, dt_s: float, standing: bool) -> float:
+        inertial, felt, course = self.inertial, self._felt, self._course
+        change_mps = inertial.acceleration_mps2 * dt_s
+        felt.append((t - dt_s / 2, self._felt_mps + change_mps / 2))
+        self._felt_mps += change_mps
+        while t - felt[0][0] > MAX_COURSE_AGE_S + dt_s:
+            felt.popleft()
+        if standing:
+            inertial.observe(ukf.FORWARD, 0.0, 0.02**2)
+        if course is None or isnan(course.speed_mps) or t - course.t > MAX_COURSE_AGE_S:
+            return 0.0
+        then_t, then_mps = min(felt, key=lambda entry: abs(entry[0] - course.t))
+        since_mps = felt[-1][1] - then_mps - inertial.acceleration_mps2 * (course.t - then_t)
+        expected_mps, variance = inertial.expected(ukf.FORWARD)
+        # GNSS gives no sign: forward, unless the IMU has felt the vehicle back away.
+        past_mps = expected_mps - since_mps
+        reversing = past_mps < -sqrt(variance) and course.speed_mps < FASTEST_REVERSE_MPS
+        moving = course.speed_mps**2 > 4 * course.var_speed_mps2
+        speed_mps = copysign(course.speed_mps, -1.0 if reversing else 1.0) if moving else 0.0
+        noise = course.var_speed_mps2 + 0.03**2
+        if (speed_mps - past_mps) ** 2 > 25 * (variance + noise):
+            return speed_mps - past_mps
+        inertial.observe(ukf.FORWARD, speed_mps + since_mps, noise)
+        return 0.0

@@ -1,0 +1,66 @@
+"""Whether the vehicle stands still: zero speed is not enough, as a robot can pivot."""
+
+from __future__ import annotations
+
+from math import isnan, sqrt
+
+from .strides import Stride
+
+LARGEST_BIAS_RPS = 0.1
+LEAST_TURN_RPS = 0.002
+CREEP_MPS = 0.015
+LEARNING_S = 1.5  # of standstill, after which the bias has been measured and fed back
+LONGEST_SLOW_PIVOT_S = 15.0  # a slow, steady "turn" that lasts longer is a bias
+
+
+class Standstill:
+    """Judges each stride."""
+
+    def __init__(self) -> None:
+        self.standing = False
+        self.bias_known = False
+        self._mean_speed_mps: float | None = None
+        self._mean_rate_rps: float | None = None
+        self._stood_s = 0.0
+        self._stopped_s = 0.0
+        self._steady_turn_s = 0.0
+
+    def wheels_stopped(self, stride: Stride) -> bool:
+        """Whether the wheels read zero, or only their noise."""
+        speed_mps = stride.wheel_mps
+        mean_mps = speed_mps if self._mean_speed_mps is None else self._mean_speed_mps
+        self._mean_speed_mps = mean_mps = mean_mps + (speed_mps - mean_mps) * min(
+            2 * stride.dt_s, 1
+        )
+        return abs(speed_mps) < 1e-3 or (abs(mean_mps) < CREEP_MPS and abs(speed_mps) < 0.1)
+
+    def update(self, stride: Stride, stopped: bool, bias_z_rps: float) -> bool:
+        """Decide, given whether the forward speed is zero."""
+        dt_s, rate_rps = stride.dt_s, stride.rate_rps[2]
+        if not stopped or abs(stride.wheel_yaw_rate_rps) > 0.02:
+            self.standing, self._mean_rate_rps, self._steady_turn_s = False, None, 0.0
+            return False
+        if isnan(rate_rps):
+            self.standing = True
+            return True
+        mean_rps = rate_rps if self._mean_rate_rps is None else self._mean_rate_rps
+        self._mean_rate_rps = mean_rps + (rate_rps - mean_rps) * min(4 * dt_s, 1)
+        noise_rps = sqrt(stride.rate_noise[2] / dt_s)
+        turn_rps = abs(rate_rps - bias_z_rps)
+        small = turn_rps < LARGEST_BIAS_RPS
+        if self.bias_known:
+            slow_turn_rps = abs(self._mean_rate_rps - bias_z_rps)
+            still = (
+                turn_rps < LEAST_TURN_RPS + 5 * noise_rps
+                and slow_turn_rps < LEAST_TURN_RPS + 2 * noise_rps
+            )
+            self._steady_turn_s = self._steady_turn_s + dt_s if small and not still else 0.0
+            wheels_deny_turn = not isnan(stride.wheel_yaw_rate_rps) and turn_rps > 0.05
+            if self._steady_turn_s > (1.0 if wheels_deny_turn else LONGEST_SLOW_PIVOT_S):
+                self.bias_known, self._stood_s, self._steady_turn_s = False, 0.0, 0.0
+        else:
+            still = small
+            self._stood_s += dt_s if still else 0.0
+            self.bias_known = self._stood_s > LEARNING_S
+        self.standing = still
+        return still

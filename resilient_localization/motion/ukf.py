@@ -1,0 +1,109 @@
+"""The UKF behind the attitude: tilt, velocity, and the slow errors that corrupt them.
+
+Velocity is kept on the IMU's axes and the attitude error on level ones. Yaw then drops out of
+every equation, so however little is known of it, no sigma point turns the track aside. The gyro
+bias is estimated apart.
+"""
+
+from __future__ import annotations
+
+from math import radians
+
+import numpy as np
+
+from ..core.compiled import Kernel, helper
+from ..core.geodesy import Array
+from ..core.kalman import conditioned, moments, sigma_points
+from ..core.records import Quaternion, Vector3
+
+GRAVITY_MPS2 = 9.80665
+
+TILT_X, TILT_Y = 0, 1  # attitude error, moved into the quaternion after each step
+VELOCITY = 2  # three, m/s
+FORCE_BIAS = 5  # three, m/s^2
+MOUNT_PITCH, MOUNT_YAW = 8, 9  # of the IMU in base_link, beyond the given mounting
+WHEEL_GAIN = 10  # the wheels' speed over the inertial one, less one
+WHEEL_LAG = 11  # s
+LEVER_X = 12  # from the axle that does not slide to the IMU, beyond the given mounting, m
+SQUAT = 13  # pitch of the body on its springs, rad per m/s^2
+SIZE = 14
+# The kernel appends what the sensors would read, so that each becomes a direct measurement.
+WHEEL, FORWARD, SIDEWAYS, VERTICAL = range(SIZE, SIZE + 4)
+
+START_SIGMAS = np.array(
+    [0.15, 0.15, 10, 0.3, 0.3, 0.15, 0.15, 0.2, radians(3), radians(3), 0.02, 0.05, 0.5, 0.005]
+)
+# Squared random-walk densities of the slow states.
+SLOW_NOISE = np.array([0, 0, 0, 0, 0, 2e-3, 2e-3, 2e-3, 1e-4, 5e-5, 1e-4, 1e-4, 1e-4, 1e-6]) ** 2
+
+
+@helper
+def _matrix(q: Quaternion) -> Array:
+    x, y, z, w = q
+    return np.array(
+        (
+            (1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
+            (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
+            (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
+        )
+    )
+
+
+@Kernel
+def step(
+    x: Array,
+    cov: Array,
+    dt_s: float,
+    to_body: Quaternion,
+    half_turn_back: Quaternion,
+    rate_rps: Vector3,
+    force_mps2: Vector3,
+    tilt_noise: Vector3,
+    force_noise: Vector3,
+    lever_speed_mps: Vector3,
+    acceleration_mps2: float,
+    sliding_variances: tuple[float, float],
+) -> tuple[Array, Array]:
+    """Predict over one step, hold the vehicle to its track, and append the expected readings.
+
+    `to_body` turns level axes into the IMU's at the middle of the step, and `half_turn_back` is the
+    inverse of half the step's rotation. Noises are squared densities on the IMU's axes.
+    """
+    level_to_body, back = _matrix(to_body), _matrix(half_turn_back)
+    cov = cov + np.diag(SLOW_NOISE * dt_s)
+    for axis in range(3):
+        east, north = level_to_body[axis, 0], level_to_body[axis, 1]
+        added = tilt_noise[axis] * dt_s
+        cov[TILT_X, TILT_X] += added * east * east
+        cov[TILT_Y, TILT_Y] += added * north * north
+        cov[TILT_X, TILT_Y] += added * east * north
+        cov[VELOCITY + axis, VELOCITY + axis] += force_noise[axis] * dt_s
+    cov[TILT_Y, TILT_X] = cov[TILT_X, TILT_Y]
+
+    points = np.empty((SIZE + 4, 2 * SIZE))
+    points[:SIZE] = sigma_points(x, cov)
+    sines, cosines = np.sin(points[:2]), np.cos(points[:2])
+    up = np.empty((3, 2 * SIZE))
+    up[0], up[1], up[2] = -sines[1], sines[0] * cosines[1], cosines[0] * cosines[1]
+    force = np.array(force_mps2).reshape(3, 1) - points[FORCE_BIAS : FORCE_BIAS + 3]
+    half_gain = (force - GRAVITY_MPS2 * (level_to_body @ up)) * (dt_s / 2)
+    middle = back @ points[VELOCITY : VELOCITY + 3] + half_gain
+    points[VELOCITY : VELOCITY + 3] = back @ (middle + half_gain)
+
+    base = middle - np.array(lever_speed_mps).reshape(3, 1)
+    pitch = points[MOUNT_PITCH] - points[SQUAT] * acceleration_mps2
+    points[FORWARD] = base[0] - points[MOUNT_YAW] * base[1] + pitch * base[2]
+    points[SIDEWAYS] = base[1] + points[MOUNT_YAW] * base[0] - points[LEVER_X] * rate_rps[2]
+    points[VERTICAL] = base[2] - pitch * base[0]
+    lagged = points[FORWARD] - points[WHEEL_LAG] * acceleration_mps2
+    points[WHEEL] = lagged * (1 + points[WHEEL_GAIN])
+
+    x, cov = moments(points)
+    x, cov = conditioned(x, cov, SIDEWAYS, 0.0, sliding_variances[0])
+    return conditioned(x, cov, VERTICAL, 0.0, sliding_variances[1])
+
+
+@Kernel
+def observe(x: Array, cov: Array, index: int, value: float, variance: float) -> tuple[Array, Array]:
+    """Measure one of the readings that `step` appended."""
+    return conditioned(x, cov, index, value, variance)

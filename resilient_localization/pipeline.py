@@ -1,0 +1,125 @@
+"""The stages joined: the localizer that `run` and the all-in-one node drive."""
+
+from __future__ import annotations
+
+from math import isnan
+
+from .core.records import (
+    AntennaMounting,
+    Calibration,
+    Course,
+    Fix,
+    ImuMounting,
+    ImuSample,
+    JudgedFix,
+    Notice,
+    Record,
+    Restart,
+    SpeedSample,
+)
+from .core.settings import Settings
+from .fusion.stage import GateStage
+from .health.screening import Screen
+from .motion.attitude import AttitudeStage
+from .motion.dead_reckoning import DeadReckoningStage
+from .motion.gyro_bias import GyroBiasStage
+from .motion.strides import Stride
+
+
+class Localizer:
+    """Takes IMU samples, speeds and fixes in order of arrival, and returns poses and verdicts."""
+
+    def __init__(
+        self, settings: Settings | None = None, calibration: Calibration | None = None
+    ) -> None:
+        self._settings = settings or Settings()
+        self._calibration = calibration
+        self._mountings: dict[type, Record] = {}
+        self._screen = Screen(self._settings)
+        self._start()
+
+    def add(self, record: Record) -> list[Record]:
+        """Take one record, and return all that follow from it."""
+        outputs: list[Record] = []
+        for usable in self._screen.add(record):
+            if type(usable) is ImuSample:
+                stride = self._strider.add_imu(usable)
+            elif type(usable) is SpeedSample:
+                stride = self._strider.add_speed(usable)
+            else:
+                stride = self._add_other(usable, outputs)
+            if stride:
+                self._step(stride, outputs)
+        return outputs
+
+    def finish(self) -> list[Record]:
+        """The verdicts that are still pending at the end of a log."""
+        return self._screen.finish() + self._gate.finish()
+
+    def reset(self) -> None:
+        """Start afresh, with the same settings, mountings and saved calibration."""
+        self._screen = Screen(self._settings)
+        self._start()
+        for mounting in list(self._mountings.values()):
+            self.add(mounting)
+
+    def calibration(self) -> Calibration:
+        """What has been learned of the vehicle, or else what was saved."""
+        parts = [stage.calibration() for stage in self._stages]
+        parts.append(self._calibration or Calibration())
+        x, y, z = (_first([part.gyro_bias_body_rps[axis] for part in parts]) for axis in range(3))
+        return Calibration(
+            (x, y, z),
+            _first([part.wheel_scale for part in parts]),
+            _first([part.mounting_pitch_rad for part in parts]),
+            _first([part.mounting_yaw_rad for part in parts]),
+        )
+
+    def status(self) -> dict[str, float | str]:
+        """Counts and learned values of every stage."""
+        status = self._screen.status()
+        for stage in self._stages:
+            status |= stage.status()
+        return status
+
+    def _start(self) -> None:
+        self._attitude = AttitudeStage(self._settings, self._calibration)
+        self._bias = GyroBiasStage(self._settings, self._calibration)
+        self._reckoning = DeadReckoningStage(self._settings, self._calibration)
+        self._gate = GateStage(self._settings, self._calibration)
+        self._stages = (self._attitude, self._bias, self._reckoning, self._gate)
+        # Separate nodes each sum the samples for themselves; here one sum serves all.
+        self._strider = self._attitude.strider
+
+    def _add_other(self, record: Record, outputs: list[Record]) -> Stride | None:
+        if isinstance(record, JudgedFix | Notice):
+            outputs.append(record)
+        elif isinstance(record, Restart):
+            outputs += [*self._gate.finish(), record]
+            self._start()
+        else:
+            if isinstance(record, ImuMounting | AntennaMounting):
+                self._mountings[type(record)] = record
+                self._attitude.add(record)
+            self._route(self._gate.add(record), outputs)
+        return self._strider.pass_time(record.t) if isinstance(record, Fix) else None
+
+    def _step(self, stride: Stride, outputs: list[Record]) -> None:
+        attitude = self._attitude.step(stride)
+        odometry = self._reckoning.step(attitude)
+        outputs += (attitude, odometry)
+        self._route(self._gate.step(odometry), outputs)
+        if bias := self._bias.step(stride, attitude):
+            self._attitude.add(bias)
+            self._gate.add(bias)
+            outputs.append(bias)
+
+    def _route(self, from_gate: list[Record], outputs: list[Record]) -> None:
+        for record in from_gate:
+            if type(record) is Course:
+                self._attitude.add(record)
+        outputs += from_gate
+
+
+def _first(values: list[float]) -> float:
+    return next((value for value in values if not isnan(value)), values[0])
