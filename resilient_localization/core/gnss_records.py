@@ -98,6 +98,13 @@ class Epoch(NamedTuple):
         return self.rows(usable[np.unique(key[usable], return_index=True)[1]])
 
 
+def glonass_channel(epoch: Epoch) -> Array:
+    """Each row's frequency channel, from its wavelength. NaN where it has none, or none known."""
+    index = epoch.satellite // 100, epoch.band
+    step_hz = np.where(_CHANNEL_STEP_HZ[index] > 0, _CHANNEL_STEP_HZ[index], nan)
+    return np.round((LIGHT_MPS / epoch.wavelength_m - _CARRIER_HZ[index]) / step_hz)
+
+
 class KeplerEphemeris(NamedTuple):
     """A broadcast orbit and clock of GPS, Galileo, BeiDou or QZSS. All times are GPS times."""
 

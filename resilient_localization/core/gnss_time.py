@@ -28,7 +28,7 @@ _LEAP_MONTHS = (
 def seconds_from_calendar(
     year: int, month: int, day: int, hour: int = 0, minute: int = 0, second: float = 0.0
 ) -> float:
-    """Seconds since 1980-01-06, on the date's own time scale. ValueError if there is no such time."""
+    """Seconds since 1980-01-06 on the date's own time scale. ValueError for an impossible date."""
     if not (0 <= hour < 24 and 0 <= minute < 60 and 0 <= second < 61):
         raise ValueError("the time of day is out of range")
     days = date(year, month, day).toordinal() - _GPS_EPOCH.toordinal()

@@ -31,7 +31,7 @@ _GEOSTATIONARY_TILT_RAD = math.radians(-5.0)
 
 
 def track(ephemeris: Ephemeris, since_toe_s: Iterable[float]) -> list[Point]:
-    """Position, and clock error with relativity, at each of these times after the reference time."""
+    """Position, and clock error with relativity, at these times after the reference time."""
     if isinstance(ephemeris, GlonassEphemeris):
         return _glonass_track(ephemeris, since_toe_s)
     return [_kepler_point(ephemeris, dt_s) for dt_s in since_toe_s]
