@@ -7,6 +7,7 @@ A signal is RINEX 3's band and tracking attribute: "1C" is band 1 and attribute 
 from __future__ import annotations
 
 from enum import IntEnum
+from functools import lru_cache
 from math import nan
 from typing import NamedTuple
 
@@ -48,6 +49,11 @@ def satellite_from_name(name: str) -> int:
     return 100 * SYSTEM_LETTERS.index(name[0]) + number
 
 
+def is_geostationary(satellite: int) -> bool:
+    """Whether it is one of BeiDou's geostationary satellites, which broadcast in their own way."""
+    return satellite // 100 == System.BEIDOU and not 5 < satellite % 100 < 59
+
+
 _CARRIERS_MHZ: tuple[dict[int, float], ...] = (
     {1: 1575.42, 2: 1227.6, 5: 1176.45},
     {1: 1602.0, 2: 1246.0, 3: 1202.025, 4: 1600.995, 6: 1248.06},
@@ -65,6 +71,12 @@ def wavelength_m(satellite: ArrayLike, band: ArrayLike, channel: ArrayLike = nan
     index = np.asarray(satellite) // 100, np.asarray(band)
     step_hz = _CHANNEL_STEP_HZ[index]
     return LIGHT_MPS / (_CARRIER_HZ[index] + np.where(step_hz > 0, step_hz * channel, 0.0))
+
+
+@lru_cache(maxsize=1024)
+def carrier_m(system: int, band: int, channel: int | None) -> float:
+    """One signal's wavelength."""
+    return float(wavelength_m(100 * system, band, nan if channel is None else channel))
 
 
 class Epoch(NamedTuple):

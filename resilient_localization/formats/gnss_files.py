@@ -8,16 +8,20 @@ import io
 import logging
 import zlib
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from ..core.errors import InputError
 from ..core.gnss_records import GnssRecord
+from .gnss_stream import StreamDecoder
 from .rinex_navigation import VERSION_2_SYSTEMS, read_navigation
 from .rinex_observations import read_observations
 from .rinex_text import VERSION_LABEL, RinexText, Warn
 
 _LOG = logging.getLogger(__name__)
 _HEAD_BYTES = 4096
+_PIECE_BYTES = 1 << 16
+_LOOK_AHEAD_BYTES = 1 << 23  # for the ephemerides that date the epochs before them
 _UNREAD = {
     b"\x1f\x9d": "compressed with Unix compress; unpack it with 'gzip -d'",
     b"PK\x03\x04": "a zip archive; unpack it",
@@ -64,6 +68,7 @@ def _records(
     if "CRINEX VERS" in start:
         raise InputError(f"{name}: is Hatanaka-compressed RINEX; expand it with crx2rnx")
     if VERSION_LABEL not in start:
+        yield from _stream_records(name, source, near_gps_s, warn)
         return
     if head.startswith(codecs.BOM_UTF8):
         source.read(len(codecs.BOM_UTF8))
@@ -76,6 +81,35 @@ def _records(
         else:
             raise text.error(text.header[0], "this RINEX file has neither observations nor orbits")
         text.finish()
+
+
+def _stream_records(
+    name: str, source: io.BufferedReader, near_gps_s: float | None, warn: Warn
+) -> Iterator[GnssRecord]:
+    pieces = iter(lambda: source.read1(_PIECE_BYTES), b"")
+    scout, ahead = StreamDecoder(near_gps_s), bytearray()
+    while not scout.dating.is_settled and len(ahead) < _LOOK_AHEAD_BYTES:
+        if not (piece := next(pieces, b"")):
+            break
+        ahead += piece
+        for frame in scout.framer.feed(piece):
+            if not scout.dating.is_settled:
+                scout.decode(frame)
+    decoder = StreamDecoder(scout.dating.near_gps_s)
+    again = (bytes(ahead[at : at + _PIECE_BYTES]) for at in range(0, len(ahead), _PIECE_BYTES))
+    for piece in chain(again, pieces):
+        yield from decoder.feed(piece)
+    yield from decoder.feed(b"", last=True)
+
+    if decoder.rtcm.undated and decoder.dating.near_gps_s is None:
+        raise InputError(
+            f"{name}: RTCM does not say which week it is, and this file has no GPS, Galileo, "
+            "BeiDou or QZSS ephemeris that would; give a navigation file of the same day with --nav"
+        )
+    if decoder.rtcm.undated:
+        warn(f"{name}: skipped {decoder.rtcm.undated} messages before the first ephemeris")
+    if decoder.framer.frames and (damaged := decoder.framer.bad_frames + decoder.malformed):
+        warn(f"{name}: skipped {damaged} damaged frames beside {decoder.framer.frames} good ones")
 
 
 def _encoding(head: bytes) -> str:

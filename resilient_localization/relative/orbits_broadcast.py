@@ -12,6 +12,7 @@ from ..core.gnss_records import (
     GlonassEphemeris,
     KeplerEphemeris,
     System,
+    is_geostationary,
 )
 from ..core.gnss_time import BEIDOU_LAG_S, WEEK_S
 
@@ -62,7 +63,7 @@ def is_plausible(ephemeris: Ephemeris) -> bool:
 
 
 def _kepler_point(orbit: KeplerEphemeris, dt_s: float) -> Point:
-    system, number = divmod(orbit.satellite, 100)
+    system = orbit.satellite // 100
     gravity, earth_rate_rps = _CONSTANTS[system]
     axis_m, e = orbit.sqrt_a**2, orbit.eccentricity
     anomaly = mean = orbit.m0_rad + (math.sqrt(gravity / axis_m**3) + orbit.delta_n_rps) * dt_s
@@ -81,7 +82,7 @@ def _kepler_point(orbit: KeplerEphemeris, dt_s: float) -> Point:
     x, y = _turned(radius_m, 0.0, latitude)
     y, z = _turned(y, 0.0, tilt)
     x, y = _turned(x, y, node)
-    if system == System.BEIDOU and (number <= 5 or number >= 59):
+    if is_geostationary(orbit.satellite):
         # Geostationary elements refer to a tilted plane, as a flat orbit has no node.
         y, z = _turned(y, z, -_GEOSTATIONARY_TILT_RAD)
     x, y = _turned(x, y, -earth_rate_rps * dt_s)
