@@ -38,7 +38,7 @@ def open_drive(folder: Path) -> Source:
     source = Source()
     for name, path in drive_files(folder).items():
         if name == "truth":
-            source.truth = lambda path=path: read_truth(path)  # type: ignore[misc]
+            source.truth = read_truth(path)
         else:
             add_table(source, name, path)
     return source

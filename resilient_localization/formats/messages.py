@@ -70,6 +70,12 @@ def speed_sample(message: Any) -> SpeedSample:
     return SpeedSample(stamp_s(message.header.stamp), twist.linear.x, yaw_rate)
 
 
+def enu_velocity(message: Any) -> Vector3:
+    """A receiver's twist. Drivers of NMEA receivers have no vertical speed, and leave it 0."""
+    linear = getattr(message.twist, "twist", message.twist).linear
+    return linear.x, linear.y, linear.z or nan
+
+
 def fix_from(message: Any) -> Fix:
     """A sensor_msgs/NavSatFix. A variance that is zero, negative or absurd is unknown."""
     east, north, up = (
@@ -137,11 +143,11 @@ class VelocityJoiner:
 
     def add_velocity(self, message: Any) -> list[Fix]:
         """Take a TwistStamped or TwistWithCovarianceStamped in east, north and up."""
-        linear = getattr(message.twist, "twist", message.twist).linear
-        # Drivers of NMEA receivers have no vertical speed, and leave it 0.
-        self._velocities.append(
-            (stamp_s(message.header.stamp), linear.x, linear.y, linear.z or nan)
-        )
+        return self.add_enu_velocity(stamp_s(message.header.stamp), *enu_velocity(message))
+
+    def add_enu_velocity(self, t: float, east: float, north: float, up: float) -> list[Fix]:
+        """Take a velocity that is already decoded."""
+        self._velocities.append((t, east, north, up))
         return self._joined()
 
     def due(self, t: float) -> list[Fix]:

@@ -6,7 +6,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, repeat
+from itertools import chain, islice, repeat
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.geodesy import Array
 from ..core.records import Fix, ImuSample, Level, Notice, Record, SpeedSample
-from .spool import Spool
+from .spool import BLOCK_ROWS, Spool
 
 # In this order at equal stamps: the output that an IMU sample causes then knows of the others.
 SENSORS: dict[str, type[Record]] = {"gnss": Fix, "speed": SpeedSample, "imu": ImuSample}
@@ -39,6 +39,7 @@ class Recording:
     names: dict[str, str]  # by sensor
     first_t: float
     last_t: float
+    count: int
     read: Callable[[], Iterator[Record]]
 
 
@@ -48,13 +49,18 @@ class Source:
 
     channels: dict[str, Channel] = field(default_factory=dict)  # by sensor
     recording: Recording | None = None
-    truth: Callable[[], Iterable[Array]] | None = None  # rows of TRUTH_COLUMNS, in time order
+    truth: Spool | None = None  # rows of TRUTH_COLUMNS
     notices: list[Notice] = field(default_factory=list)  # may grow while it is read
 
     def names(self) -> dict[str, str]:
         """Where each sensor's measurements come from."""
         recorded = self.recording.names if self.recording else {}
         return recorded | {sensor: channel.name for sensor, channel in self.channels.items()}
+
+    def count(self) -> int:
+        """About how many records there are."""
+        recorded = self.recording.count if self.recording else 0
+        return recorded + sum(channel.rows.count for channel in self.channels.values())
 
     def span(self, sensor: str) -> tuple[float, float]:
         """The times at which a sensor's measurements begin and end."""
@@ -83,12 +89,12 @@ class Source:
         )
 
 
-def spooled(records: Iterable[Fix] | Iterable[SpeedSample], block_rows: int = 4096) -> Spool:
-    """Keep a reader's records as a channel's rows."""
+def spooled(rows: Iterable[Sequence[float]]) -> Spool:
+    """Keep rows, or records, whose first field is the time."""
 
     def blocks() -> Iterator[Array]:
-        stream = iter(records)
-        while block := [record for _, record in zip(range(block_rows), stream, strict=False)]:
+        stream = iter(rows)
+        while block := list(islice(stream, 2 * BLOCK_ROWS)):
             yield np.array(block, dtype=float)
 
     return Spool(blocks())

@@ -36,7 +36,7 @@ class Spool:
         self._runs: list[_Run] = []
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        for rows in blocks:
+        for rows in filter(len, blocks):
             rows = rows[np.argsort(rows[:, 0], kind="stable")]
             self._width = rows.shape[1]
             self._in_order &= bool(rows[0, 0] >= self.last_t)
