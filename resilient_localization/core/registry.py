@@ -7,12 +7,17 @@ from typing import Any
 
 from .declaration import Declaration, Group, checked, declarations, require_known
 from .input_settings import BagSettings, CanSettings, InputSettings
+from .node_settings import CanBusSettings, NmeaNodeSettings, NodeSettings, PlayerSettings
 from .settings import Settings
 
 GROUPS: tuple[type[Group], ...] = (
     Settings,
     InputSettings,
     CanSettings,
+    NodeSettings,
+    NmeaNodeSettings,
+    CanBusSettings,
+    PlayerSettings,
     BagSettings,
 )
 

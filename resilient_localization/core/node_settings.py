@@ -1,0 +1,64 @@
+"""Settings that only the ROS 2 nodes have."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .declaration import Group, setting
+
+SPEED_TYPES = ("odometry", "twist", "twist_with_covariance", "none")
+
+
+@dataclass(frozen=True)
+class NodeSettings(Group):
+    """The topics and frames of the localizer's nodes."""
+
+    speed_type: str = setting(
+        "odometry",
+        "Type of the wheel speed: Odometry on wheel/odometry, or TwistStamped or "
+        "TwistWithCovarianceStamped on wheel/twist. none: the vehicle has no wheel speed.",
+        choices=SPEED_TYPES,
+    )
+    map_frame: str = setting("map", "The frame that is east-north-up at the datum.")
+    odom_frame: str = setting("odom", "The frame of dead reckoning, which drifts but never jumps.")
+    publish_odom_tf: bool = setting(
+        True, "Publish odom -> base_link. Turn it off in the wheel driver, or here."
+    )
+    publish_map_tf: bool = setting(True, "Publish map -> odom.")
+    two_d_mode: bool = setting(
+        False, "Publish no height, roll or pitch in odometry and tf, as 2D costmaps expect."
+    )
+
+
+@dataclass(frozen=True)
+class NmeaNodeSettings(Group):
+    """The nmea_input node."""
+
+    nmea_stamp: str = setting(
+        "receiver",
+        "Stamp of each fix. receiver: its own UTC, which is exact if this computer's clock is. "
+        "header: that of the sentence that completes it.",
+        choices=("receiver", "header"),
+    )
+
+
+@dataclass(frozen=True)
+class CanBusSettings(Group):
+    """The bus that the can_speed node listens to."""
+
+    can_interface: str = setting("socketcan", "python-can's name for the kind of adapter.")
+    can_channel: str = setting("can0", "The bus on that adapter.")
+    can_bitrate: int = setting(
+        0, "Bit rate, for adapters that need one. 0: as it is set up.", "bit/s", (0, 8_000_000)
+    )
+
+
+@dataclass(frozen=True)
+class PlayerSettings(Group):
+    """What the player node publishes."""
+
+    play_input: str = setting(
+        "demo", "A bag or drive folder, or else the name of a simulated scenario."
+    )
+    play_rate: float = setting(1.0, "Speed of the replay, against real time.", "", (0.01, 100))
+    play_loop: bool = setting(False, "Start again at the end.")

@@ -1,0 +1,56 @@
+"""A node as a process: its executor, its errors and a clean Ctrl-C."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from ..core.errors import LocalizationError
+from .base import BaseNode
+from .parameters import with_uniform_lists
+
+try:  # A third of the cost for each message, and it keeps the order of arrival. Not in Humble.
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:
+    Executor = SingleThreadedExecutor
+
+
+def run(make_node: Callable[[], BaseNode]) -> None:
+    """Spin a node until it is finished, or until SIGINT or SIGTERM."""
+    signals: list[int] = []
+    # The handler only takes note, so that no callback is cut short.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: signals.append(number))
+    try:
+        _init()
+        node = make_node()
+    except LocalizationError as error:
+        rclpy.try_shutdown()
+        sys.exit(f"error: {error}")
+    executor = Executor()
+    executor.add_node(node)
+    node.every(0.25, lambda: node.finish() if signals else None)
+    try:
+        executor.spin_until_future_complete(node.finished)
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.try_shutdown()
+        for number in (signal.SIGINT, signal.SIGTERM):  # ros2 launch repeats the terminal's
+            signal.signal(number, signal.SIG_IGN)
+
+
+def _init() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        arguments = with_uniform_lists(sys.argv, Path(scratch))
+        try:
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:  # ROS's own words name the file or the argument
+            raise LocalizationError(str(error)) from None
