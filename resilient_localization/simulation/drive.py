@@ -16,7 +16,6 @@ from ..core.records import (
     ImuMounting,
     ImuSample,
     Pose,
-    Record,
     SpeedSample,
     Vector3,
 )
@@ -27,7 +26,10 @@ from .sensors import PERFECT_IMU, PERFECT_WHEELS, Imu, Wheels
 from .vehicle import FLAT, RIGID, Motion, State, Terrain, Vehicle
 
 START_T = 1_750_000_000.0
+ORIGIN: Vector3 = (36.4, 140.5, 70.0)
 TRUTH_RATE_HZ = 20.0
+
+Input = ImuSample | SpeedSample | Fix | ImuMounting | AntennaMounting
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Scenario:
     receiver: Receiver | None = RTK
     vehicle: Vehicle = field(default_factory=Vehicle)
     terrain: Terrain = field(default_factory=Terrain)
-    origin: Vector3 = (36.4, 140.5, 70.0)  # latitude, longitude and height of the start
+    origin: Vector3 = ORIGIN  # latitude, longitude and height of the start
 
 
 def perfect(route: Route, faults: tuple[Fault, ...] = ()) -> Scenario:
@@ -107,10 +109,10 @@ class Drive:
             table[:, 0] += START_T
 
     @cached_property
-    def mountings(self) -> list[Record]:
+    def mountings(self) -> list[Input]:
         """What /tf_static would say, for each sensor that is not at base_link."""
         imu, receiver = self.scenario.imu, self.scenario.receiver
-        records: list[Record] = []
+        records: list[Input] = []
         if any(imu.position_m + imu.rpy_deg):
             records.append(
                 ImuMounting(START_T, imu.position_m, tuple(np.radians(imu.rpy_deg).tolist()))
@@ -120,9 +122,9 @@ class Drive:
         return records
 
     @cached_property
-    def records(self) -> list[Record]:
+    def records(self) -> list[Input]:
         """The mountings, and then every measurement in order of arrival."""
-        measured: list[Record] = [
+        measured: list[Input] = [
             *map(ImuSample._make, self.imu.tolist()),
             *map(SpeedSample._make, self.speed.tolist()),
             *(Fix._make([*row[:4], int(row[4]), *row[5:]]) for row in self.fixes.tolist()),
