@@ -7,7 +7,7 @@ from typing import Any
 
 from .declaration import Declaration, Group, checked, declarations, require_known
 from .input_settings import BagSettings, CanSettings, InputSettings
-from .node_settings import CanBusSettings, NmeaNodeSettings, NodeSettings, PlayerSettings
+from .node_settings import CanBusSettings, NodeSettings, PlayerSettings
 from .settings import Settings
 
 GROUPS: tuple[type[Group], ...] = (
@@ -15,7 +15,6 @@ GROUPS: tuple[type[Group], ...] = (
     InputSettings,
     CanSettings,
     NodeSettings,
-    NmeaNodeSettings,
     CanBusSettings,
     PlayerSettings,
     BagSettings,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -33,13 +33,13 @@ def drive_files(folder: Path) -> dict[str, Path]:
     return files
 
 
-def open_drive(folder: Path) -> Source:
-    """Read and check all of the folder's measurements."""
+def open_drive(folder: Path, replaced: Collection[str] = ()) -> Source:
+    """Read and check the folder's tables, but those of sensors that come from elsewhere."""
     source = Source()
     for name, path in drive_files(folder).items():
         if name == "truth":
             source.truth = read_truth(path)
-        else:
+        elif name not in replaced:
             add_table(source, name, path)
     return source
 

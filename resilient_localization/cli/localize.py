@@ -1,0 +1,162 @@
+"""Localize one drive into a folder: the work of `run`."""
+
+from __future__ import annotations
+
+import dataclasses
+import gc
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from itertools import chain, islice
+from math import isfinite
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import __version__
+from ..core import compiled
+from ..core.input_settings import InputSettings
+from ..core.records import Calibration, Level, Record
+from ..core.settings import GATES, Settings
+from ..formats import results
+from ..formats.calibration import load_calibration
+from ..formats.drive import read_truth
+from ..formats.exports import export
+from ..formats.inputs import open_inputs
+from ..formats.source import Source
+from ..pipeline import Localizer
+from ..report.drive import write_drive_report
+from ..report.scores import score_drive
+from .progress import Progress
+
+SUMMARY = "summary.json"
+FORMAT_VERSION = 1
+_BLOCK_RECORDS = 2048
+
+
+class Job(NamedTuple):
+    """What to do with each drive."""
+
+    values: dict[str, Any]  # the settings that were given
+    truth: Path | None = None
+    report: bool = True
+    compare: bool = False
+    smooth: bool = False
+    exports: Sequence[str] = ()
+    show_progress: bool = True
+
+
+class Outcome(NamedTuple):
+    """The content of summary.json, and what was learned."""
+
+    summary: dict[str, Any]
+    calibration: Calibration
+
+
+def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
+    """Write the result of the drive that these inputs make."""
+    settings = Settings.from_values(job.values)
+    source = open_inputs(paths, job.values)
+    calibration = _saved_calibration(job, source)
+    truth = read_truth(job.truth) if job.truth else source.truth
+    if truth:
+        results.write_truth(folder / results.TRUTH, truth)
+    compiled.enable()
+    gc.freeze()  # else every full collection walks all the imported modules
+
+    localizer = Localizer(settings, calibration)
+    track, events = _write_pass(localizer, source, folder, job, settings.gate)
+    summary: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "program_version": __version__,
+        "inputs": source.names(),
+        "settings": job.values,
+        "gate": settings.gate,
+        "duration_s": source.span("imu")[1] - source.span("imu")[0],
+        "datum": events.datum and list(events.datum[1:]),
+        **_counts(track, events, folder, folder / results.TRAJECTORY),
+        "has_truth": truth is not None,
+        "reset_list": [reset._asdict() for reset in events.resets],
+        "notices": _notices(events),
+        "status": localizer.status(),
+        "calibration": localizer.calibration()._asdict(),
+    }
+    if job.compare:
+        summary["compare"] = {}
+        for gate in (gate for gate in GATES if gate != settings.gate):
+            place = folder / "compare" / gate
+            place.mkdir(parents=True)
+            other = Localizer(dataclasses.replace(settings, gate=gate), calibration)
+            written = _write_pass(other, source, place, job, gate)
+            summary["compare"][gate] = _counts(*written, folder, place / results.TRAJECTORY)
+    for kind in job.exports:
+        export(folder, kind, events.datum)
+    text = json.dumps(_without_nan(summary), indent=2)
+    (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
+    if job.report:
+        facts = {**summary["inputs"], **job.values, **summary["status"], "version": __version__}
+        write_drive_report(folder, paths[0].resolve().name, settings.gate, facts)
+    return Outcome(summary, localizer.calibration())
+
+
+def _saved_calibration(job: Job, source: Source) -> Calibration | None:
+    name = InputSettings.from_values(job.values).calibration_file
+    calibration = load_calibration(Path(name).expanduser()) if name else None
+    if name and calibration is None:
+        remedy = "Check calibration_file, or write it with --save-calibration."
+        source.warn(Path(name), "calibration_file", "there is no such file yet", remedy)
+    return calibration
+
+
+def _write_pass(
+    localizer: Localizer, source: Source, folder: Path, job: Job, gate: str
+) -> tuple[results.TrackWriter, results.EventWriter]:
+    track = results.TrackWriter(folder / results.TRAJECTORY, folder / results.FIXES)
+    with closing(track), closing(results.EventWriter(folder / results.EVENTS)) as events:
+        events.add(notice for notice in source.notices if notice.key not in job.values)
+        for block in _blocks(source, f"localizing with the {gate} gate", job):
+            events.add(track.add(chain.from_iterable(map(localizer.add, block))))
+        events.add(track.add(localizer.finish()))
+    return track, events
+
+
+def _blocks(source: Source, label: str, job: Job) -> Iterator[list[Record]]:
+    records, done = source.records(), 0
+    with closing(Progress(label)) as progress:
+        while block := list(islice(records, _BLOCK_RECORDS)):
+            yield block
+            done += len(block)
+            if job.show_progress:
+                progress.show(done / source.count())
+
+
+def _counts(
+    track: results.TrackWriter, events: results.EventWriter, folder: Path, trajectory: Path
+) -> dict[str, Any]:
+    truth = folder / results.TRUTH
+    score = score_drive(trajectory, truth) if truth.exists() else None
+    return {
+        "poses": track.poses,
+        "located_poses": track.located_poses,
+        "fixes": track.fixes,
+        "accepted_fixes": track.accepted_fixes,
+        "resets": events.reset_count,
+        "restarts": events.restart_count,
+        "error": score and score._asdict(),
+    }
+
+
+def _notices(events: results.EventWriter) -> list[dict[str, Any]]:
+    worst_first = sorted(events.notices.values(), key=lambda notice: -notice.level)
+    return [
+        notice._asdict() | {"level": Level(notice.level).name, "ended": notice.key in events.ended}
+        for notice in worst_first
+    ]
+
+
+def _without_nan(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not isfinite(value) else value

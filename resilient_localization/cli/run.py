@@ -1,0 +1,135 @@
+"""The `run` command: localize recorded drives."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..core.errors import InputError, SettingError
+from ..core.settings import GATES, Settings
+from .options import add_common_options, setting_values
+
+if TYPE_CHECKING:
+    from .localize import Job
+
+# Whose sections of a parameter file count, the strongest first.
+NODES = ("localizer", "gnss_gate", "dead_reckoning", "attitude", "gyro_bias", "can_speed")
+EXPORTS = ("mcap", "tum", "geojson", "gpx")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command line."""
+    parser.add_argument(
+        "inputs",
+        type=Path,
+        nargs="+",
+        metavar="INPUT",
+        help="a drive folder or a bag, with any NMEA log, CAN log or CSV file that belongs to it; "
+        "or several drive folders and bags",
+    )
+    add_common_options(parser)
+    parser.add_argument(
+        "--gate", type=str.lower, choices=GATES, help=f"how fixes are judged (default: {GATES[0]})"
+    )
+    parser.add_argument("--compare", action="store_true", help="put the four gates side by side")
+    parser.add_argument(
+        "--export",
+        type=str.lower,
+        choices=EXPORTS,
+        action="append",
+        default=[],
+        help="also write the track in this format; may be repeated",
+    )
+    parser.add_argument(
+        "--save-calibration",
+        type=Path,
+        metavar="FILE",
+        help="keep what was learned of the vehicle, for the calibration_file setting",
+    )
+    parser.add_argument(
+        "--jobs", type=int, metavar="N", help="drives to run at once (default: one for each core)"
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    """Localize the inputs, and return 1 if any drive failed."""
+    values = setting_values(args, NODES) | ({"gate": args.gate} if args.gate else {})
+    Settings.from_values(values)  # refuse bad settings once, not for each drive
+    if args.jobs is not None and args.jobs < 1:
+        raise SettingError("--jobs must be at least 1")
+
+    # Imported here, so that --help need not wait for numpy.
+    from ..formats.inputs import group_drives
+    from .localize import Job
+
+    job = Job(values, args.truth, not args.no_report, args.compare, False, args.export)
+    drives = group_drives(args.inputs)
+    with _terminated_as_interrupted():
+        if len(drives) == 1:
+            return _run_one(drives[0], job, args)
+        return _run_many([paths[0] for paths in drives], job, args)
+
+
+def _run_one(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
+    from ..formats import calibration, results
+    from ..formats.output_folder import output_folder
+    from .localize import SUMMARY, localize
+    from .summary import drive_lines
+
+    if args.save_calibration:
+        calibration.load_calibration(args.save_calibration)  # refuse another kind of file now
+    names = [results.TRAJECTORY, results.FIXES, results.EVENTS, SUMMARY]
+    with output_folder(args.out, "run", names + ["report.html"] * job.report) as staging:
+        outcome = localize(paths, staging, job)
+    lines = list(drive_lines(outcome.summary))
+    if args.save_calibration:
+        calibration.save_calibration(args.save_calibration, outcome.calibration)
+        lines.append(f"{'learned':9}{args.save_calibration}")
+    label, name = ("report", "report.html") if job.report else ("result", results.TRAJECTORY)
+    _print([*lines, f"{label:9}{args.out / name}"])
+    return 0
+
+
+def _run_many(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
+    from ..formats.output_folder import output_folder
+    from .batch import TABLE, folder_names, localize_all
+    from .summary import batch_lines
+
+    for option, value in (("--truth", args.truth), ("--save-calibration", args.save_calibration)):
+        if value:
+            raise SettingError(f"{option} is for one drive, but {len(paths)} are given")
+    drives = dict(zip(folder_names(paths), paths, strict=True))
+    with output_folder(args.out, "run", [TABLE, *drives]) as staging:
+        summaries = localize_all(drives, staging, job, args.jobs)
+        failures = [summary for summary in summaries.values() if isinstance(summary, str)]
+        for failure in failures:
+            print(f"error: {failure}", file=sys.stderr)
+        if len(failures) == len(drives):
+            raise InputError("none of the drives could be localized")
+    _print([*batch_lines(summaries), "", f"results in {args.out}"])
+    return 1 if failures else 0
+
+
+def _print(lines: list[str]) -> None:
+    """A name from a file may have letters that the terminal's encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n".join(lines).encode(encoding, "replace").decode(encoding))
+
+
+@contextmanager
+def _terminated_as_interrupted() -> Iterator[None]:
+    """Clean up after `kill` as after Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, handler)

@@ -1,0 +1,82 @@
+"""What `run` prints when it is done."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from ..report.scores import Score
+from ..report.words import counted, duration, metres
+
+Summary = Mapping[str, Any]
+
+_SENSORS = {"imu": "IMU", "speed": "speed", "gnss": "GNSS"}
+_HEADINGS = ("fixes", "refused", "resets", "RMS error", "largest")
+
+
+def drive_lines(summary: Summary) -> Iterator[str]:
+    """The summary of one drive."""
+    for sensor, label in _SENSORS.items():
+        yield f"{label:9}{summary['inputs'].get(sensor, 'none')}"
+    yield f"{'track':9}{_track(summary)}"
+    if summary["fixes"]:
+        refused = summary["fixes"] - summary["accepted_fixes"]
+        resets = counted(summary["resets"], "reset")
+        verdicts = f"{summary['accepted_fixes']} used, {refused} not used, {resets}"
+        yield f"{'fixes':9}{verdicts} ({summary['gate']} gate)"
+    if summary["error"]:
+        yield f"{'error':9}{Score(**summary['error']).text()}"
+    elif summary["has_truth"]:
+        yield f"{'error':9}unknown: the truth and the located track have no time in common"
+    if summary.get("smoothed", {}).get("error"):
+        yield f"{'smoothed':9}{Score(**summary['smoothed']['error']).text()}"
+    for notice in problems(summary):
+        passed = " (This passed.)" if notice["ended"] else ""
+        label = "PROBLEM" if notice["level"] == "ERROR" else "warning"
+        yield f"{label:9}{notice['message']}{passed}"
+        if notice["remedy"]:
+            yield f"{'':9}{notice['remedy']}"
+    if "compare" in summary:
+        gates = {summary["gate"]: summary, **summary["compare"]}
+        yield ""
+        yield from table_lines([("gate", *_HEADINGS), *((g, *_cells(s)) for g, s in gates.items())])
+        yield ""
+
+
+def batch_lines(summaries: Mapping[str, Summary | str]) -> Iterator[str]:
+    """One table for many drives. A drive that failed has its error in place of a summary."""
+    rows: list[Sequence[str]] = [("drive", "length", *_HEADINGS, "problems")]
+    for name, summary in summaries.items():
+        if isinstance(summary, str):
+            rows.append((name, "failed", *[""] * (len(_HEADINGS) + 1)))
+        else:
+            count = str(len(problems(summary)))
+            rows.append((name, duration(summary["duration_s"]), *_cells(summary), count))
+    return table_lines(rows)
+
+
+def problems(summary: Summary) -> list[dict[str, Any]]:
+    """The notices that the user can act on, or that never ended."""
+    return [notice for notice in summary["notices"] if notice["remedy"] or not notice["ended"]]
+
+
+def table_lines(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """The first column to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells in rows:
+        rest = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        yield "  ".join([name.ljust(widths[0]), *rest]).rstrip()
+
+
+def _track(summary: Summary) -> str:
+    text = f"{duration(summary['duration_s'])}, {counted(summary['poses'], 'pose')}"
+    if summary["restarts"]:
+        text += f"; time began anew {counted(summary['restarts'], 'time')}"
+    return text if summary["located_poses"] else f"{text}; with no fix, only in the odom frame"
+
+
+def _cells(summary: Summary) -> tuple[str, ...]:
+    error = summary["error"]
+    errors = (metres(error["rms_m"]), metres(error["max_m"])) if error else ("-", "-")
+    counts = (summary["fixes"], summary["fixes"] - summary["accepted_fixes"], summary["resets"])
+    return (*map(str, counts), *errors)

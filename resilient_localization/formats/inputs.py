@@ -1,0 +1,176 @@
+"""Tell what each input is, which inputs make one drive, and open them."""
+
+from __future__ import annotations
+
+import errno
+import os
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from enum import Enum
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.input_settings import BagSettings, CanSettings, InputSettings
+from .bag import bag_files, open_bag
+from .bag_storage import MAGICS
+from .can_log import CANDUMP_LINE, OTHER_SUFFIXES, add_can_log
+from .drive import add_table, drive_files, open_drive
+from .files import BLOCK_CHARS, open_text
+from .nmea import SENTENCE
+from .nmea_log import add_nmea_log
+from .source import SENSORS, Source
+
+_IMU_PERIODS_S = (1e-4, 1.5)
+
+
+class Kind(Enum):
+    """What an input is, and the sensor that it stands for. One with the IMU is a drive."""
+
+    FOLDER = "a drive folder", "imu"
+    BAG = "a bag", "imu"
+    IMU_TABLE = "an IMU table", "imu"
+    SPEED_TABLE = "a speed table", "speed"
+    GNSS_TABLE = "a GNSS table", "gnss"
+    NMEA = "an NMEA log", "gnss"
+    CAN = "a CAN log", "speed"
+
+    def __init__(self, words: str, sensor: str) -> None:
+        self.words, self.sensor = words, sensor
+
+
+class Input(NamedTuple):
+    """A file or folder that the user named."""
+
+    path: Path
+    kind: Kind
+
+
+def recognise(path: Path) -> Input:
+    """Find out what the path holds, by its content where that tells."""
+    if path.is_dir():
+        return Input(path, _folder_kind(path))
+    if not path.exists():
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
+    if not path.is_file():
+        raise InputError(f"{path}: a log must be a file, not a pipe or a device")
+    if path.name == "metadata.yaml":
+        return recognise(path.parent)
+    with path.open("rb") as file:
+        start = file.read(16)
+    if not start:
+        raise InputError(f"{path}: the file is empty")
+    if start.startswith(MAGICS):
+        return Input(path, Kind.BAG)
+    with open_text(path) as text_file:
+        text = text_file.read(BLOCK_CHARS)
+    if SENTENCE.search(text):
+        return Input(path, Kind.NMEA)
+    if CANDUMP_LINE.search(text) or path.suffix.lower() in OTHER_SUFFIXES:
+        return Input(path, Kind.CAN)
+    for kind in (Kind.IMU_TABLE, Kind.SPEED_TABLE, Kind.GNSS_TABLE):
+        if kind.sensor in path.name.lower() and ".csv" in path.name.lower():
+            return Input(path, kind)
+    raise InputError(
+        f"{path}: not a bag, an NMEA log, a CAN log with stamps (candump -l), "
+        "or a CSV file with imu, speed or gnss in its name"
+    )
+
+
+def _folder_kind(folder: Path) -> Kind:
+    if "imu" in drive_files(folder):
+        return Kind.FOLDER
+    if bag_files(folder) or (folder / "metadata.yaml").exists():
+        return Kind.BAG
+    has_folders = any(path.is_dir() for path in folder.iterdir())
+    hint = f"; for the drives in it, give {folder / '*'}" if has_folders else ""
+    raise InputError(f"{folder}: the folder has no imu.csv and no bag file{hint}")
+
+
+def group_drives(paths: Sequence[Path]) -> list[list[Path]]:
+    """The paths of each drive. Logs with no IMU belong to the one input that has it."""
+    drives: list[Path] = []
+    additions: list[Path] = []
+    for path in paths:
+        try:
+            has_imu = recognise(path).kind.sensor == "imu"
+        except (InputError, OSError):
+            has_imu = True  # it fails again in its turn, without stopping other drives
+        (drives if has_imu else additions).append(path)
+    if not additions:
+        return [[path] for path in drives]
+    return [drives + additions]
+
+
+def open_inputs(paths: Sequence[Path], values: Mapping[str, Any]) -> Source:
+    """One drive. An added log takes the place of that sensor in the folder or bag."""
+    inputs = _by_sensor([recognise(path) for path in paths])
+    path, kind = inputs.pop("imu")
+    if kind is Kind.BAG:
+        base_frame = InputSettings.from_values(values).base_frame
+        source = open_bag(path, BagSettings.from_values(values), base_frame, replaced=inputs)
+    elif kind is Kind.FOLDER:
+        source = open_drive(path, replaced=inputs)
+    else:
+        source = Source()
+        add_table(source, "imu", path)
+    for sensor, (path, kind) in inputs.items():
+        if kind is Kind.NMEA:
+            add_nmea_log(source, path, source.span("imu")[0])
+        elif kind is Kind.CAN:
+            channel = values.get("can_channel", "")
+            add_can_log(source, path, CanSettings.from_values(values), channel)
+        else:
+            add_table(source, sensor, path)
+    _check_times(source)
+    return source
+
+
+def _by_sensor(inputs: Sequence[Input]) -> dict[str, Input]:
+    found: dict[str, Input] = {}
+    for given in inputs:
+        other = found.setdefault(given.kind.sensor, given)
+        if other is not given:
+            raise InputError(
+                f"{other.path} and {given.path} both hold {given.kind.sensor} data; give either "
+                "several drives or bags, or one with at most one GNSS log and one speed log"
+            )
+    if "imu" not in found:
+        raise InputError(
+            f"{inputs[0].path} is {inputs[0].kind.words}, which has no IMU data; "
+            "name the drive folder, bag or imu.csv that it belongs to as well"
+        )
+    return found
+
+
+def _check_times(source: Source) -> None:
+    """Tables have no order of arrival from which another clock or unit could be worked out."""
+    names = source.names()
+    if "imu" in source.channels:
+        t = next(iter(source.channels["imu"].rows))[:, 0]
+        steps_s = np.diff(np.unique(t))
+        if not len(steps_s):
+            cause = f"every t is {t[0]:g}" if len(t) > 1 else "there is only one row"
+            raise InputError(f"{names['imu']}: {cause}; the IMU needs rising stamps")
+        if not _IMU_PERIODS_S[0] <= np.median(steps_s) <= _IMU_PERIODS_S[1]:
+            raise InputError(
+                f"{names['imu']}: t rises by {np.median(steps_s):.3g} from row to row, which is "
+                "no IMU's rate; write t in seconds, with its decimals"
+            )
+    imu_first_t, imu_last_t = source.span("imu")
+    for sensor in SENSORS.keys() & source.channels.keys():
+        first_t, last_t = source.span(sensor)
+        if first_t > imu_last_t or last_t < imu_first_t:
+            raise InputError(
+                f"{names[sensor]} ({_date(first_t)} to {_date(last_t)}) and {names['imu']} "
+                f"({_date(imu_first_t)} to {_date(imu_last_t)}) have no time in common; "
+                "all stamps must be Unix UTC seconds, of one drive"
+            )
+
+
+def _date(t: float) -> str:
+    if not 1e8 < t < 1e10:
+        return f"t = {t:g}"
+    return f"{datetime(1970, 1, 1) + timedelta(seconds=t):%Y-%m-%d %H:%M:%S}"
