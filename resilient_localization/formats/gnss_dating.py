@@ -10,7 +10,7 @@ from ..core.gnss_time import DAY_S, WEEK_S, gps_from_unix, seconds_from_calendar
 from .gnss_elements import GPS_ERA_S
 
 _EARLIEST_TODAY_GPS_S = seconds_from_calendar(2026, 1, 1)  # a small computer may boot in 1970
-_VOTERS = 9
+_VOTERS, _QUORUM = 9, 3
 
 
 class Dating:
@@ -49,7 +49,8 @@ class Dating:
         if len(self._votes) > _VOTERS:
             del self._votes[next(iter(self._votes))]
         voted_gps_s = median_high(self._votes.values())
+        may_overrule = not self._is_told and len(self._votes) >= _QUORUM
         if self.near_gps_s is None or (
-            not self._is_told and abs(voted_gps_s - self.near_gps_s) > 3.4 * DAY_S
+            may_overrule and abs(voted_gps_s - self.near_gps_s) > 3.4 * DAY_S
         ):
             self.near_gps_s = voted_gps_s

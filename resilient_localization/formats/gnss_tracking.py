@@ -44,12 +44,12 @@ class Tracker:
 
     def epoch(self, t_gps_s: float, measurements: Iterable[Measurement], leap_s: int = 0) -> Epoch:
         """The epoch of those measurements that have a code. The last of any repeats counts."""
-        by_signal = {x.signal: x for x in measurements if 0 < x.code_m < inf}
+        by_signal = {x.signal: x for x in measurements if 1e5 < x.code_m < 1e9}
         rows = [
             (*signal, *x[1:7], self._slipped(t_gps_s, x)) for signal, x in sorted(by_signal.items())
         ]
         table = np.array(rows, float).reshape(-1, 10).T.copy()
-        table[np.isinf(table)] = nan
+        table[abs(table) > 1e11] = nan  # beyond any measurement
         satellite, band, attribute = table[:3].astype(int)
         code_m, phase, doppler_hz, cn0_dbhz, half, wavelength_m, lost = table[3:]
         names = unix_from_gps(t_gps_s, leap_s), t_gps_s, satellite, band, attribute

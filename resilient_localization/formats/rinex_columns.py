@@ -63,9 +63,6 @@ class Columns:
                 types = [
                     _modern(name, letter, self.version_2_types) for name in self.version_2_types
                 ]
-            elif letter == "C":  # RINEX 3.02 called B1I band 1
-                old = "IQX" if self._text.version < 3.03 else "IQ"
-                types = [f"{x[0]}2{x[2]}" if x[1] == "1" and x[2] in old else x for x in types]
             self._lay_out(letter, types)
 
     def _take(self, label: str, text: str) -> None:
@@ -97,6 +94,9 @@ class Columns:
             return
         names = [[kind + signal for kind in KINDS] for signal in signals]
         scale = self._scales.get((letter, "all"), 1)
+        if letter == "C":  # RINEX 3.02 called B1I band 1
+            old = ("1I", "1Q", "1X") if self._text.version < 3.03 else ("1I", "1Q")
+            signals = [f"2{x[1]}" if x in old else x for x in signals]
         self.layouts[letter] = Layout(
             len(types),
             np.array([int(signal[0]) for signal in signals]),

@@ -104,7 +104,8 @@ def _decode(text: RinexText, lines: list[str]) -> GnssRecord | None:
         raise ValueError(f"'{name}' is not a satellite")
     satellite, date_s = satellite_from_name(name), read_date(lines[0][3:23])
     if satellite // 100 == System.GLONASS:
-        toe_gps_s = gps_from_unix(date_s + GPS_EPOCH_UNIX_S, text.leap_s)
+        quarter_hour_s = nearest(0, 900, date_s)  # always, whatever a writer's clock made of it
+        toe_gps_s = gps_from_unix(quarter_hour_s + GPS_EPOCH_UNIX_S, text.leap_s)
         return _glonass(satellite, toe_gps_s, _numbers(lines, 4))
     return _kepler(satellite, date_s, _numbers(lines, 7))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, TextIO
+from typing import IO, NamedTuple
 
 from ..core.errors import InputError
 from ..core.gnss_time import seconds_from_calendar
@@ -33,7 +33,7 @@ class Line(NamedTuple):
 class RinexText:
     """A RINEX file whose header has been read. `lines` goes on with its body."""
 
-    def __init__(self, name: str, stream: TextIO, warn: Warn) -> None:
+    def __init__(self, name: str, stream: IO[str], warn: Warn) -> None:
         self.name = name
         self.lines = self._numbered(stream)
         self._warn = warn
@@ -68,7 +68,7 @@ class RinexText:
         if self._damaged > _DETAILED_WARNINGS:
             self._warn(f"{self.name}: skipped {self._damaged} damaged records in all")
 
-    def _numbered(self, stream: TextIO) -> Iterator[Line]:
+    def _numbered(self, stream: IO[str]) -> Iterator[Line]:
         for number, text in enumerate(iter(lambda: stream.readline(MAX_LINE_CHARS + 1), ""), 1):
             if len(text) > MAX_LINE_CHARS:
                 raise self.error(Line(number, ""), f"longer than {MAX_LINE_CHARS} characters")
