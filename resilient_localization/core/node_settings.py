@@ -15,8 +15,8 @@ class NodeSettings(Group):
 
     speed_type: str = setting(
         "odometry",
-        "Type of the wheel speed: Odometry on wheel/odometry, or TwistStamped or "
-        "TwistWithCovarianceStamped on wheel/twist. none: the vehicle has no wheel speed.",
+        "Type of wheel/odometry: Odometry, TwistStamped or TwistWithCovarianceStamped. "
+        "none: the vehicle has no wheel speed.",
         choices=SPEED_TYPES,
     )
     map_frame: str = setting("map", "The frame that is east-north-up at the datum.")
@@ -27,18 +27,6 @@ class NodeSettings(Group):
     publish_map_tf: bool = setting(True, "Publish map -> odom.")
     two_d_mode: bool = setting(
         False, "Publish no height, roll or pitch in odometry and tf, as 2D costmaps expect."
-    )
-
-
-@dataclass(frozen=True)
-class NmeaNodeSettings(Group):
-    """The nmea_input node."""
-
-    nmea_stamp: str = setting(
-        "receiver",
-        "Stamp of each fix. receiver: its own UTC, which is exact if this computer's clock is. "
-        "header: that of the sentence that completes it.",
-        choices=("receiver", "header"),
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,7 @@ def with_uniform_lists(argv: Sequence[str], scratch: Path) -> list[str]:
     A parameter file that needs this is copied to the scratch folder. ROS reports any other fault.
     """
     arguments = list(argv)
-    for index, (flag, text) in enumerate(zip(argv, argv[1:], strict=False), start=1):
+    for index, (flag, text) in enumerate(pairwise(argv), start=1):
         try:
             if flag in ("-p", "--param"):
                 name, _, value = text.partition(":=")

@@ -38,7 +38,9 @@ def run(make_node: Callable[[], BaseNode]) -> None:
     executor.add_node(node)
     node.every(0.25, lambda: node.finish() if signals else None)
     try:
-        executor.spin_until_future_complete(node.finished)
+        while not node.finished.done():
+            # With no time-out, the events executor of the PyPI wheels never wakes.
+            executor.spin_until_future_complete(node.finished, timeout_sec=3600.0)
     finally:
         executor.shutdown()
         node.destroy_node()

@@ -1,0 +1,27 @@
+"""The `gnss_gate` node."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..fusion.stage import GateStage
+from .map_outputs import MapOutputs
+from .process import run
+from .sensor_inputs import FixInput
+from .stage_inputs import take_gyro_bias, take_local_odometry
+from .stage_node import StageNode, screened
+
+
+class GnssGateNode(StageNode):
+    """Judges each fix, and joins the odom frame to the Earth."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("gnss_gate", screened(GateStage), **options)
+        fixes = FixInput(self)
+        take_gyro_bias(self)
+        take_local_odometry(self, fixes)
+        MapOutputs(self, fixes)
+
+
+if __name__ == "__main__":
+    run(GnssGateNode)

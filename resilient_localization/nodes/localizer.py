@@ -1,0 +1,30 @@
+"""The `localizer` node."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..pipeline import Localizer
+from .map_outputs import MapOutputs
+from .motion_outputs import give_attitude, give_gyro_bias, give_local_odometry
+from .process import run
+from .sensor_inputs import FixInput, take_imu, take_speed
+from .stage_node import StageNode
+
+
+class LocalizerNode(StageNode):
+    """The four stages in one node, with no transport between them."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("localizer", Localizer, **options)
+        fixes = FixInput(self)
+        take_speed(self)
+        take_imu(self, fixes)
+        give_attitude(self)
+        give_gyro_bias(self)
+        give_local_odometry(self)
+        MapOutputs(self, fixes)
+
+
+if __name__ == "__main__":
+    run(LocalizerNode)

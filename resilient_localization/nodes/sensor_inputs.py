@@ -1,0 +1,125 @@
+"""The sensors' topics as records, with their mountings from /tf_static."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu, NavSatFix
+from tf2_msgs.msg import TFMessage
+
+from ..core.records import AntennaMounting, Fix, ImuMounting, Level
+from ..core.settings import UNSET
+from ..formats.frames import StaticFrames
+from ..formats.messages import VelocityJoiner, fix_from, imu_sample, speed_sample
+from .base import CHECK_PERIOD_S
+from .stage_node import StageNode
+from .topics import STATIC_TF_QOS
+
+SPEED_MESSAGES = {
+    "odometry": Odometry,
+    "twist": TwistStamped,
+    "twist_with_covariance": TwistWithCovarianceStamped,
+}
+
+
+class Mounting:
+    """Follows the frame of one sensor's messages, and gives the stage its pose in base_link."""
+
+    def __init__(self, node: StageNode, kind: type[ImuMounting | AntennaMounting]) -> None:
+        self.frame = ""
+        self.found: ImuMounting | AntennaMounting | None = None
+        self._node = node
+        self._frames = StaticFrames(node.base_frame)
+        if kind is ImuMounting:
+            self._find: Any = self._frames.imu_mounting
+            self._sensor, self._settings = "IMU", ("imu_rpy_deg", "imu_position_m")
+        else:
+            self._find = self._frames.antenna_mounting
+            self._sensor, self._settings = "antenna", ("antenna_position_m",)
+        node.subscribe(TFMessage, "/tf_static", self._on_transforms, qos=STATIC_TF_QOS)
+        node.every(CHECK_PERIOD_S, self._check)
+
+    def follow(self, frame: str) -> None:
+        """Take the frame of the sensor's latest message."""
+        if frame != self.frame:
+            self.frame = frame
+            self._look_up()
+
+    def _on_transforms(self, message: TFMessage) -> None:
+        self._frames.add(message)
+        self._look_up()
+
+    def _look_up(self) -> None:
+        found = self._find(0.0, self.frame) if self.frame else None
+        if found and found != self.found:
+            self.found = found
+            self._node.mount(found)
+
+    def _check(self) -> None:
+        node, key = self._node, f"{self._sensor} transform"
+        is_given = any(getattr(node.settings, name) != UNSET for name in self._settings)
+        if self.found:
+            node.say(key, Level.OK, f"The transform to {self.frame} has come.")
+        elif self.frame and node.has_waited and not is_given:
+            node.say(
+                key,
+                Level.WARN,
+                f"/tf_static has no transform from {node.base_frame} to {self.frame}, so the "
+                f"{self._sensor} is taken to be at {node.base_frame}.",
+                f"Publish it, check base_frame, or set {' and '.join(self._settings)}.",
+            )
+
+
+class FixInput:
+    """`gps/fix`, joined with `gps/vel` where that is published."""
+
+    def __init__(self, node: StageNode) -> None:
+        self.mounting = Mounting(node, AntennaMounting)
+        self._node = node
+        self._joiner = VelocityJoiner()
+        consequence = "Until a fix comes there is no map frame."
+        node.subscribe(NavSatFix, "gps/fix", self._on_fix, Level.WARN, consequence)
+        node.subscribe(TwistStamped, "gps/vel", self._on_velocity)
+
+    def pass_time(self, t: float) -> None:
+        """Take another sensor's stamp, so that a fix does not wait long for its velocity."""
+        self._feed(self._joiner.due(t))
+
+    def _on_fix(self, message: NavSatFix) -> None:
+        self.mounting.follow(message.header.frame_id)
+        self._feed(self._joiner.add_fix(fix_from(message)))
+
+    def _on_velocity(self, message: TwistStamped) -> None:
+        self._feed(self._joiner.add_velocity(message))
+
+    def _feed(self, fixes: list[Fix]) -> None:
+        for fix in fixes:
+            self._node.feed(fix)
+
+
+def take_imu(node: StageNode, fixes: FixInput | None = None) -> None:
+    """Subscribe to `imu/data_raw`."""
+    mounting = Mounting(node, ImuMounting)
+
+    def on_imu(message: Imu) -> None:
+        mounting.follow(message.header.frame_id)
+        sample = imu_sample(message)
+        if fixes:
+            fixes.pass_time(sample.t)
+        node.feed(sample)
+
+    node.subscribe(Imu, "imu/data_raw", on_imu, Level.ERROR, "The estimate needs a gyro.")
+
+
+def take_speed(node: StageNode) -> None:
+    """Subscribe to `wheel/odometry`, unless the vehicle has none."""
+    if kind := SPEED_MESSAGES.get(node.node_settings.speed_type):
+        node.subscribe(
+            kind,
+            "wheel/odometry",
+            lambda message: node.feed(speed_sample(message)),
+            Level.WARN,
+            "There is no wheel speed; speed_type sets its type, or says that there is none.",
+        )

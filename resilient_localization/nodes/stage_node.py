@@ -1,0 +1,162 @@
+"""A node around a stage: records in, records out, with resets and the saved calibration."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from math import isfinite
+from typing import Any, Protocol
+
+from std_srvs.srv import Trigger
+
+from ..core.input_settings import InputSettings
+from ..core.node_settings import NodeSettings
+from ..core.records import (
+    AntennaMounting,
+    Attitude,
+    Calibration,
+    ImuMounting,
+    JudgedFix,
+    LocalOdometry,
+    Notice,
+    Pose,
+    Record,
+    Restart,
+    Stage,
+)
+from ..core.settings import Settings
+from ..health.screening import Screen
+from .base import BaseNode
+from .calibration_keeper import CalibrationKeeper
+
+GROUPS = (Settings, InputSettings, NodeSettings)
+
+
+class LearningStage(Stage, Protocol):
+    """A stage that can say what it has learned of the vehicle."""
+
+    def calibration(self) -> Calibration:
+        """NaN in the fields that it has not learned."""
+
+
+StageMaker = Callable[[Settings, Calibration | None], LearningStage]
+
+
+def screened(make: StageMaker) -> StageMaker:
+    """Put one stage behind a screen of its own, as `Localizer` has one for all four."""
+    return partial(_Screened, make)
+
+
+class _Screened:
+    def __init__(
+        self, make: StageMaker, settings: Settings, calibration: Calibration | None
+    ) -> None:
+        self._make = lambda: make(settings, calibration)
+        self._stage = self._make()
+        self._screen = Screen(settings)
+
+    def add(self, record: Record) -> list[Record]:
+        """Take one record, and return all that follow from it."""
+        outputs: list[Record] = []
+        for usable in self._screen.add(record):
+            if isinstance(usable, Restart):
+                self._stage = self._make()
+            if isinstance(usable, JudgedFix | Notice | Restart):
+                outputs.append(usable)
+            else:
+                outputs += self._stage.add(usable)
+        return outputs
+
+    def status(self) -> dict[str, float | str]:
+        """The screen's counts and the stage's."""
+        return self._screen.status() | self._stage.status()
+
+    def calibration(self) -> Calibration:
+        """What the stage has learned."""
+        return self._stage.calibration()
+
+
+class StageNode(BaseNode):
+    """Inputs call `feed`, and outputs ask with `on` for the records that they publish."""
+
+    def __init__(self, name: str, make_stage: StageMaker, **options: Any) -> None:
+        super().__init__(name, GROUPS, **options)
+        self.settings = Settings.from_values(self.values)
+        self.node_settings = NodeSettings.from_values(self.values)
+        inputs = InputSettings.from_values(self.values)
+        self.base_frame = inputs.base_frame
+        self.statuses: list[Callable[[], dict[str, float | str]]] = []
+        self._keeper = CalibrationKeeper(
+            self, inputs.calibration_file, lambda: self._stage.calibration()
+        )
+        self._make_stage = make_stage
+        self._stage = make_stage(self.settings, self._keeper.saved)
+        self._mountings: dict[type, Record] = {}
+        self._stage_notices: set[str] = set()
+        self._handlers: dict[type, list[Callable[[Any], None]]] = {}
+        self.on(Notice, self._on_notice)
+        self.on(Restart, self._on_restart)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+
+    def on(self, kind: type, handler: Callable[[Any], None]) -> None:
+        """Call the handler with each record of this kind that the stage returns."""
+        self._handlers.setdefault(kind, []).append(handler)
+
+    def feed(self, record: Record) -> None:
+        """Give the stage a record, and publish what follows from it."""
+        for output in self._stage.add(record):
+            if not _is_finite(output):
+                self.fault(f"The estimate was lost after this input: {record}.")
+                self._start_afresh("the estimate was not a number")
+                return
+            self._dispatch(output)
+
+    def mount(self, mounting: ImuMounting | AntennaMounting) -> None:
+        """`feed` a mounting, which outlives a reset."""
+        self._mountings[type(mounting)] = mounting
+        self.feed(mounting)
+
+    def status(self) -> dict[str, float | str]:
+        """The stage's values, and those of the node's parts."""
+        status = self._stage.status()
+        for part in self.statuses:
+            status |= part()
+        return status
+
+    def destroy_node(self) -> None:
+        """Save the calibration first."""
+        self._keeper.close()
+        super().destroy_node()
+
+    def _dispatch(self, record: Record) -> None:
+        for handler in self._handlers.get(type(record), ()):
+            handler(record)
+
+    def _on_notice(self, notice: Notice) -> None:
+        self._stage_notices.add(notice.key)
+        self.tell(notice)
+
+    def _on_restart(self, restart: Restart) -> None:
+        self.get_logger().warning(f"Starting afresh: {restart.reason}.")
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._start_afresh("the reset service was called")
+        response.success, response.message = True, "started afresh"
+        return response
+
+    def _start_afresh(self, reason: str) -> None:
+        self._stage = self._make_stage(self.settings, self._keeper.saved)
+        self.forget(self._stage_notices)
+        self._dispatch(Restart(0.0, reason))
+        for mounting in self._mountings.values():
+            self._stage.add(mounting)
+
+
+def _is_finite(record: Record) -> bool:
+    if type(record) is Attitude:
+        return isfinite(sum(record.orientation))
+    if type(record) is LocalOdometry:
+        return isfinite(sum(record.position_odom_m) + sum(record.rpy_rad))
+    if type(record) is Pose and record.located:
+        return isfinite(record.lat_deg + record.lon_deg + record.hpl_m + sum(record.rpy_rad))
+    return True

@@ -1,0 +1,203 @@
+"""Nodes as real processes, and a node of the test's own that talks to them over DDS.
+
+Nothing here waits for a fixed time: a loaded machine only makes the tests slower.
+"""
+
+import contextlib
+import fcntl
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is neither sourced nor installed from PyPI")
+pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs is not built")
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from resilient_localization.core.records import ImuSample
+from resilient_localization.formats.messages import stamp_s
+from resilient_localization.nodes.process import Executor
+from resilient_localization.nodes.sensor_outputs import SensorOutputs
+
+ROOT = Path(__file__).resolve().parents[2]
+PATIENCE_S = 90.0
+STAGES = ("attitude", "gyro_bias", "dead_reckoning", "gnss_gate")
+
+
+def stamp(message):
+    return stamp_s(message.header.stamp)
+
+
+class Process:
+    """A program in a process group of its own, with its output in a file."""
+
+    def __init__(self, command, log_path, environment=None):
+        self._log_path = log_path
+        with log_path.open("w") as log:
+            self.popen = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd=log_path.parent,
+                env=os.environ | (environment or {}),
+                start_new_session=True,
+            )
+
+    @property
+    def log(self):
+        return self._log_path.read_text(errors="replace")
+
+    def wait(self):
+        return self.popen.wait(PATIENCE_S)
+
+    def interrupt(self, number=signal.SIGINT):
+        """Ctrl-C, which a terminal sends to the whole group. Returns the exit code."""
+        os.killpg(self.popen.pid, number)
+        return self.wait()
+
+
+class Rig(contextlib.ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self.folder = folder
+        self.processes = []
+        self.diagnostics = {}
+        patch = self.enter_context(pytest.MonkeyPatch.context())
+        patch.setenv("ROS_DOMAIN_ID", str(self._free_domain()))
+        patch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+        patch.delenv("ROS_STATIC_PEERS", raising=False)
+        if os.environ.get("ROS_DISTRO") == "humble":
+            patch.setenv("ROS_LOCALHOST_ONLY", "1")
+        patch.setenv("ROS_LOG_DIR", str(folder / "ros_log"))
+        patch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        self.callback(rclpy.shutdown)
+        self.node = rclpy.create_node("test")
+        self.callback(self.node.destroy_node)
+        self.executor = Executor()
+        self.callback(self.executor.shutdown)
+        self.executor.add_node(self.node)
+        self.callback(self._end_processes)
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
+
+    def run(self, command, environment=None):
+        log_path = self.folder / f"process_{len(self.processes)}.log"
+        self.processes.append(Process(command, log_path, environment))
+        return self.processes[-1]
+
+    def start(self, name, *ros_arguments, config="localizer.yaml", **parameters):
+        """Start a node with a shipped parameter file, or another, and these parameters over it."""
+        command = [sys.executable, "-m", f"resilient_localization.nodes.{name}", "--ros-args"]
+        command += ["--params-file", str(ROOT / "config" / config), *ros_arguments]
+        for key, value in parameters.items():
+            command += ["-p", f"{key}:={json.dumps(value)}"]
+        return self.run(command)
+
+    def collect(self, kind, topic, qos=None):
+        """A list that grows by each message on the topic, while the rig waits."""
+        messages = []
+        qos = qos or QoSProfile(depth=10_000)
+        self.node.create_subscription(kind, topic, lambda message: messages.append(message), qos)
+        return messages
+
+    def until(self, condition, what=""):
+        """Spin until the condition gives something true, and return that."""
+        deadline_s = time.monotonic() + PATIENCE_S
+        while not (result := condition()):
+            has_failed = any(process.popen.poll() for process in self.processes)
+            if has_failed or time.monotonic() > deadline_s:
+                logs = "\n".join(process.log for process in self.processes)
+                pytest.fail(f"gave up waiting {what}\n{logs}")
+            self.executor.spin_once(timeout_sec=0.02)
+        return result
+
+    def connect(self, *names):
+        """Wait for these nodes, and for two reports from each after every topic has matched.
+
+        A publisher may know of a subscriber before that knows of it, and send in vain.
+        """
+        self.until(lambda: all(map(self.status, names)), f"for {names} to start")
+        self.until(
+            lambda: all(
+                publisher.get_subscription_count() >= self.node.count_subscribers(topic)
+                for publisher in self.node.publishers
+                for topic in [publisher.topic_name]
+                if topic != "/parameter_events"
+            ),
+            "for the topics to match",
+        )
+        self.next_status(*names)
+
+    def status(self, name):
+        """The latest diagnostics of the node: its values, with `level` and `message`."""
+        return self.diagnostics.get(f"{name}: status", {})
+
+    def next_status(self, *names):
+        """Diagnostics that were made after now."""
+        for _ in range(2):
+            self.diagnostics.clear()
+            self.until(lambda: all(map(self.status, names)), "for the diagnostics")
+        return self.status(names[0])
+
+    def sensors(self, base_frame="base_link"):
+        return SensorOutputs(self.node, base_frame)
+
+    def play(self, sensors, records, outputs, lead_s=0.3):
+        """Publish as fast as the nodes keep up: at most `lead_s` ahead of the last of `outputs`."""
+        first_t = None
+        for record in records:
+            if isinstance(record, ImuSample):
+                first_t = record.t if first_t is None else first_t
+                if record.t - first_t > 2.0 or (outputs and stamp(outputs[-1]) > first_t):
+                    self.reach(outputs, record.t - lead_s)
+            sensors.send(record)
+
+    def reach(self, outputs, t):
+        self.until(lambda: outputs and stamp(outputs[-1]) >= t, f"for an output at {t}")
+
+    def call(self, kind, name, request=None):
+        client = self.node.create_client(kind, name)
+        self.until(client.service_is_ready, f"for the service {name}")
+        future = client.call_async(request or kind.Request())
+        self.until(future.done, f"for an answer from {name}")
+        return future.result()
+
+    def _on_diagnostics(self, message):
+        for status in message.status:
+            values = {item.key: item.value for item in status.values}
+            self.diagnostics[status.name] = values | {
+                "level": status.level[0],
+                "message": status.message,
+            }
+
+    def _free_domain(self):
+        """One that no other test on this machine holds."""
+        for domain in range(60, 100):
+            path = Path(tempfile.gettempdir(), f"localization_domain_{os.getuid()}_{domain}.lock")
+            lock = self.enter_context(path.open("w"))
+            with contextlib.suppress(BlockingIOError):
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return domain
+        pytest.fail("no ROS domain is free")
+
+    def _end_processes(self):
+        running = [process.popen for process in self.processes if process.popen.poll() is None]
+        for popen in running:
+            os.killpg(popen.pid, signal.SIGINT)
+        for popen in running:
+            try:
+                popen.wait(20)
+            except subprocess.TimeoutExpired:
+                os.killpg(popen.pid, signal.SIGKILL)
+                popen.wait()

@@ -1,0 +1,67 @@
+"""Over DDS, the nodes give the track that the same drive gives offline."""
+
+from dataclasses import replace
+from math import dist
+
+import numpy as np
+import pytest
+from ros_rig import STAGES, stamp
+
+pytest.importorskip("rclpy")
+
+from nav_msgs.msg import Odometry
+
+from resilient_localization.core.map_frame import MapFrame
+from resilient_localization.core.records import Datum, Pose
+from resilient_localization.formats.drive import open_drive
+from resilient_localization.pipeline import Localizer
+from resilient_localization.simulation.drive import simulate
+from resilient_localization.simulation.faults import Burst, Spike
+from resilient_localization.simulation.route import Route, park, straight, turn
+from resilient_localization.simulation.scenarios import SCENARIOS
+
+LIMITS = [pytest.param(("localizer",), 0.05, id="one"), pytest.param(STAGES, 0.20, id="four")]
+
+
+def offline_track(records):
+    localizer = Localizer()
+    outputs = [output for record in records for output in localizer.add(record)]
+    frame = MapFrame(next(output for output in outputs if isinstance(output, Datum)))
+    poses = [output for output in outputs if isinstance(output, Pose) and output.located]
+    return {round(pose.t, 3): frame.base_in_map(pose).position_m for pose in poses}
+
+
+def differences_m(rig, names, records):
+    """At each stamp of the offline track, which the live one must have too."""
+    expected = offline_track(records)
+    for name in names:
+        rig.start(name)
+    local, live = rig.collect(Odometry, "odometry/local"), rig.collect(Odometry, "odometry/global")
+    sensors = rig.sensors()
+    rig.connect(*names)
+    rig.play(sensors, records, local, lead_s=0.2)
+    rig.reach(live, max(expected) - 0.3)
+    found = {round(stamp(message), 3): message.pose.pose.position for message in live}
+    shared = sorted(expected.keys() & found.keys())
+    assert len(shared) > 0.98 * len(expected)
+    return np.array([dist((found[t].x, found[t].y), expected[t][:2]) for t in shared])
+
+
+@pytest.mark.parametrize(("names", "limit_m"), LIMITS)
+def test_the_real_highway_drive(rig, shared_data, names, limit_m):
+    records = list(open_drive(shared_data / "drives" / "comma2k19_highway").records())
+    assert differences_m(rig, names, records).max() < limit_m
+
+
+@pytest.mark.parametrize(("names", "limit_m"), LIMITS)
+def test_a_simulated_drive_with_mountings_on_tf_and_late_false_fixes(rig, names, limit_m):
+    demo = SCENARIOS["demo"]
+    drive = simulate(
+        demo,
+        route=Route((park(3), straight(8, 5), turn(6, 5, 90), straight(8, 5))),
+        faults=(Spike(14, 30), Burst(18, 3, 15)),
+        imu=replace(demo.imu, rate_hz=50, rpy_deg=(90, 0, 180), position_m=(0.5, 0.1, 0.3)),
+        receiver=replace(demo.receiver, antenna_m=(-0.4, 0.3, 1.2), delay_s=0.9),
+    )
+    # A separate gate may get a late fix a stride or two sooner, and so find its heading sooner.
+    assert np.percentile(differences_m(rig, names, drive.records), 90) < limit_m

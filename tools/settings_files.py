@@ -1,0 +1,96 @@
+"""Write config/*.yaml and docs/settings.md from the declarations of the settings."""
+
+import inspect
+import json
+import textwrap
+from pathlib import Path
+
+import numpy
+
+from resilient_localization.core.declaration import Declaration, Group, declarations
+from resilient_localization.core.registry import GROUPS
+
+ROOT = Path(__file__).resolve().parents[1]
+LOCALIZER = ("Settings", "InputSettings", "NodeSettings")
+RELATIVE = tuple(g.__name__ for g in GROUPS if g.__name__.startswith(("Relative", "Raw")))
+
+# For each file: what it is for, its groups, and its values that are not the defaults.
+CONFIGS = {
+    "localizer": ("The localizer, its four separate nodes, and `run --config`", LOCALIZER, {}),
+    "nav2_gps": (
+        "The localizer in Nav2's GPS tutorial",
+        LOCALIZER,
+        {"base_frame": "base_footprint", "two_d_mode": True},
+    ),
+    "can_speed": ("The can_speed node, and CAN logs", ("CanSettings", "CanBusSettings"), {}),
+    "relative": ("The relative node, its feeder, and `relative --config`", RELATIVE, {}),
+}
+
+INTRODUCTION = """# Settings
+
+The defaults need no tuning. Give a setting as a ROS parameter, in a parameter file such as
+[config/localizer.yaml](../config/localizer.yaml), or to a command as `--config FILE` or
+`--set name=value`. Names are unique, so one file with a `/**` section serves every node and
+command. Nodes read them once, at the start. A whole number will do for a real one. A value out of
+range is refused, and a misspelt name gets a suggestion.
+
+`make generated` writes this page and the files in `config/` from the declarations in the source.
+"""
+
+
+def shown(value: object) -> str:
+    """The value in YAML, in a form that ROS and PyYAML both read as its own type."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(shown, value))}]"
+    if isinstance(value, float):
+        return numpy.format_float_positional(value, trim="0")
+    return json.dumps(value)
+
+
+def allowed(declared: Declaration) -> str:
+    """The choices, or the range with its unit."""
+    if declared.choices:
+        return ", ".join(declared.choices)
+    span = "{:g} to {:g}".format(*declared.limits) if declared.limits else ""
+    if "," in declared.unit:  # one range for several units would only mislead
+        span = ""
+    return f"{span} {declared.unit}".strip()
+
+
+def config(purpose: str, names: tuple[str, ...], changed: dict[str, object]) -> str:
+    """One commented parameter file."""
+    lines = [f"# {purpose}.", "# Written by `make generated`: copy it, and edit the copy."]
+    lines += ["/**:", "  ros__parameters:"]
+    for group in (group for group in GROUPS if group.__name__ in names):
+        for declared in declarations(group):
+            comment = declared.meaning + (f" ({allowed(declared)})" if allowed(declared) else "")
+            lines += [f"    # {line}" for line in textwrap.wrap(comment, 94)]
+            value = changed.get(declared.name, declared.default)
+            if value == ():  # ROS cannot read an empty list
+                lines += [f"    # {declared.name}: [first, second]", ""]
+            else:
+                lines += [f"    {declared.name}: {shown(value)}", ""]
+    return "\n".join(lines)
+
+
+def section(group: type[Group]) -> str:
+    """One group as a table, under the first sentence of its docstring."""
+    title, _, rest = " ".join(inspect.getdoc(group).split()).partition(". ")
+    lines = [f"\n## {title.rstrip('.')}\n", *([f"{rest}\n"] if rest else [])]
+    lines += ["| Name | Default | Values | Meaning |", "|---|---|---|---|"]
+    lines += [
+        f"| `{d.name}` | `{shown(d.default)}` | {allowed(d)} | {d.meaning} |"
+        for d in declarations(group)
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def files() -> dict[Path, str]:
+    """Each file, and what it must hold."""
+    texts = {ROOT / "config" / f"{name}.yaml": config(*spec) for name, spec in CONFIGS.items()}
+    return texts | {ROOT / "docs" / "settings.md": INTRODUCTION + "".join(map(section, GROUPS))}
+
+
+if __name__ == "__main__":
+    for path, text in files().items():
+        path.write_text(text, encoding="utf-8")
