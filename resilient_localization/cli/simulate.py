@@ -10,7 +10,7 @@ from ..core.errors import SettingError
 
 # The names stand here too, so that --help need not load the simulator.
 DESCRIPTIONS = {
-    "demo": "a car with RTK: a wheel slip, multipath, an offset and an outage",
+    "demo": "a car with a yaw gyro and RTK: slip, multipath, an offset, an outage",
     "dump_truck": "the thesis's truck, twice round a sloped 1.1 km loop",
     "urban_canyon": "a car among buildings, with a receiver that claims too much",
     "slow_robot": "a differential-drive robot working rows at walking pace",

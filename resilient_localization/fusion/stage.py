@@ -24,9 +24,11 @@ from ..core.records import (
     Verdict,
 )
 from ..core.settings import UNSET, Settings
+from ..motion.gyro_bias import STANDING_NOISE, WINDOW_S
 from . import map_model as model
 from .course import CourseMeter
 from .gates import ChiSquaredGate, Gate, Judgement
+from .model_error import ModelErrorGate
 from .resilient import ResilientGate
 from .timeline import Timeline
 from .track import Sighting, Track
@@ -34,13 +36,13 @@ from .waypoints import Waypoint, following
 
 GATE_CLASSES: dict[str, type[Gate]] = {
     "resilient": ResilientGate,
+    "model_error": ModelErrorGate,
     "chi2": ChiSquaredGate,
     "none": Gate,
 }
 
 HPL_SIGMAS = 3.4  # 3.03 holds 99 % of a Gaussian error; real tails are longer
 LONGEST_WAIT_S = 5.0
-STANDING_BIAS_NOISE = 2e-4**2  # rad^2/s
 NO_VARIANCE = (nan, nan, nan)
 
 
@@ -159,7 +161,7 @@ class GateStage:
         # A bias from a window of standing still owes nothing to this filter, so it is a measurement.
         dt_s = bias.t - self._bias_t
         if self._moved_t <= self._bias_t and dt_s > 0:
-            self._standing_bias = (bias.bias_body_rps[2], STANDING_BIAS_NOISE / dt_s)
+            self._standing_bias = (bias.bias_body_rps[2], STANDING_NOISE / min(dt_s, WINDOW_S))
         self._bias_z_rps, self._bias_t = bias.bias_body_rps[2], bias.t
 
     def _place(self, given: InitialPose) -> None:

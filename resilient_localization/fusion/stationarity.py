@@ -1,7 +1,7 @@
 """The thesis's stationarity test: is a second signal, an outlier, mixed into some residuals?
 
 Second moments over a long window and over its short, recent end are diagonalised together
-(equations 83-86 and 107-110). Chapter 4 then judges the eigenvectors, chapter 5 the eigenvalues.
+(equations 83-86 and 107-110). Chapter 4 then judges an angle, and chapter 5 the eigenvalues.
 """
 
 from __future__ import annotations
@@ -18,19 +18,33 @@ MIN_LEAD = 0.4
 RIDGE = 1e-9  # of the trace: keeps a singular moment invertible, at any scale
 
 
-def diagonalise(long_moment: Array, short_moment: Array) -> tuple[Array, Array]:
-    """Solve `long v = value * short v`, on the last two axes, even if either is singular.
+def diagonalise(long_moment: Array, short_moment: Array) -> Array:
+    """The values of `long v = value * short v`, on the last two axes, in ascending order.
 
-    Values ascend, and are finite and positive. The vectors are columns of unit length.
+    They are finite and positive even if either moment is singular.
     """
     trace = np.einsum("...ii", long_moment + short_moment)[..., None, None]
     trace = np.where(trace > np.finfo(float).tiny, trace, 1.0)
     ridge = RIDGE * np.eye(long_moment.shape[-1])
     whiten = np.linalg.inv(np.linalg.cholesky(short_moment / trace + ridge))
-    colour = np.swapaxes(whiten, -1, -2)
-    values, vectors = np.linalg.eigh(whiten @ (long_moment / trace + ridge) @ colour)
-    vectors = colour @ vectors
-    return np.maximum(values, RIDGE), vectors / np.linalg.norm(vectors, axis=-2, keepdims=True)
+    whitened = whiten @ (long_moment / trace + ridge) @ np.swapaxes(whiten, -1, -2)
+    return np.maximum(np.linalg.eigvalsh(whitened), RIDGE)
+
+
+def separation_rad(residuals: Array, noise_variance: float) -> float:
+    """Chapter 4's angle, for rows of level residuals, oldest first. Wide means a second signal.
+
+    Each eigenvector is drawn as its two diagonal elements: its power in the long window against its
+    power in the short one. A steady signal puts both on the line of equal power, and the angle is
+    that of the fan of these three. (Drawn on east and north axes, the eigenvectors of round noise
+    are about at right angles whether an outlier is in it or not.)
+    `noise_variance` is added to both moments, so that residuals within the noise count for little.
+    """
+    long, short = (
+        window.T @ window / len(window) + noise_variance * np.eye(2)
+        for window in (residuals[-LONG_EPOCHS:], residuals[-SHORT_EPOCHS:])
+    )
+    return float(np.ptp(np.arctan([*diagonalise(long, short), 1.0])))
 
 
 def series_ratio(series: ArrayLike, floor: ArrayLike = 0.0) -> Array:
@@ -45,7 +59,7 @@ def series_ratio(series: ArrayLike, floor: ArrayLike = 0.0) -> Array:
     window = np.where(judged[..., None], window, 0.0)
     steady = np.ones_like(window) * np.asarray(floor)[..., None]
     steady[~(window.any(axis=-1) | steady.any(axis=-1))] = 1.0  # all zero is steady too
-    values, _ = diagonalise(
+    values = diagonalise(
         _autocorrelation(window) + _autocorrelation(steady),
         _autocorrelation(window[..., -SHORT_EPOCHS:])
         + _autocorrelation(steady[..., -SHORT_EPOCHS:]),

@@ -67,6 +67,7 @@ class Slip:
     duration_s: float = 3.0
     factor: float = 1.4
     extra_mps: float = 0.0
+    ramp_s: float = 0.3  # a slip that builds up over seconds hides from the accelerometer
 
 
 @dataclass(frozen=True)

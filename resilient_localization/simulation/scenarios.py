@@ -121,6 +121,7 @@ HIGHWAY = Scenario(
     terrain=Terrain(hill_length_m=2500, bumps_deg=0.05, bump_length_m=30),
 )
 
+# It has a yaw gyro alone: with an accelerometer the slip is caught before it reaches any gate.
 DEMO = Scenario(
     Route(
         (
@@ -138,6 +139,7 @@ DEMO = Scenario(
         Outage(108, 8),
         Burst(124, 6, 12),
     ),
+    imu=Imu(axes=("gz",)),
 )
 
 SCENARIOS = {

@@ -119,7 +119,7 @@ class Wheels:
         speed = state.speed_mps + self.creep_per_mps2 * pull_mps2 * np.abs(state.speed_mps)
         for fault in faults:
             if isinstance(fault, Slip):
-                slipping = pulse(time_s, fault.start_s, fault.duration_s, 0.3)
+                slipping = pulse(time_s, fault.start_s, fault.duration_s, fault.ramp_s)
                 speed = speed + slipping * ((fault.factor - 1) * speed + fault.extra_mps)
         yaw_rate = state.rate_body_rps[:, 2]
         rolling = np.tanh(5 * np.hypot(speed, 0.3 * yaw_rate))

@@ -1,0 +1,150 @@
+"""`model_error`: the gate of the thesis's chapter 4. Numbers in brackets are its equations.
+
+It judges the step from one fix to the next, so an old error of position cannot lock it out. For the
+same reason it follows a steady offset, once the jump into it has left the window.
+"""
+
+from __future__ import annotations
+
+import copy
+from math import radians
+
+import numpy as np
+
+from ..core import kalman
+from ..core.geodesy import Array
+from ..core.records import Reset, Verdict
+from ..core.settings import Settings
+from .gates import Gate, Judgement
+from .map_model import EAST, NORTH
+from .stationarity import LONG_EPOCHS, separation_rad
+from .track import Innovation, Sighting, Track
+
+# The thesis gives none of these. The windows are those of its chapter 5.
+MAX_SEPARATION_RAD = radians(20.0)  # noise passes 19 times in 20; an outlier makes 29 or more
+RESET_WIDENING = 10.0  # of the jump: enough for the old position to count for nothing
+TAPS = 3
+LEARNING_RATE = 0.3
+LEAST_STEP_SIGMAS = 3.0  # a step that drowns in the fixes' noise teaches little
+
+
+class ModelError:
+    """What dead reckoning gets wrong in a step: its mean g, and the scatter about that.
+
+    g is linear in the recent steps (88), not in position, so the map's origin plays no part. Steps
+    are east + 1j * north: a weight's real part is slip, and its imaginary part sideslip.
+    Values are replaced, never changed, so a shallow copy is independent.
+    """
+
+    def __init__(self) -> None:
+        self.weights = self._steps_m = np.zeros(TAPS, dtype=complex)
+        self.scatter_m2: Array = np.zeros((2, 2))  # 2R + G, as last seen in a stationary window
+        self.stationary = False
+        self._residuals_m = self._misfits_m = np.empty((0, 2))
+
+    def predict(self, step_m: complex) -> complex:
+        """g for the newest dead-reckoned step (89)."""
+        self._steps_m = np.append(step_m, self._steps_m[:-1])
+        return complex(self.weights @ self._steps_m)
+
+    def observe(self, residual_m: complex, noise_m2: float) -> None:
+        """Take that step's residual, and learn from it if the window is stationary."""
+        misfit_m = residual_m - complex(self.weights @ self._steps_m)
+        self._residuals_m = _with(self._residuals_m, residual_m)
+        self._misfits_m = _with(self._misfits_m, misfit_m)
+        self.stationary = (
+            len(self._residuals_m) == LONG_EPOCHS
+            and separation_rad(self._residuals_m, 2 * noise_m2) < MAX_SEPARATION_RAD
+        )
+        if self.stationary:
+            power_m2 = np.vdot(self._steps_m, self._steps_m).real + LEAST_STEP_SIGMAS**2 * noise_m2
+            change = LEARNING_RATE * misfit_m * self._steps_m.conj() / power_m2  # (90)
+            self.weights = self.weights + change
+            self.scatter_m2 = self._misfits_m.T @ self._misfits_m / LONG_EPOCHS  # (93)
+
+    def covariance_m2(self, noise_m2: float) -> Array:
+        """G: the part of the scatter that the two fixes' own noise does not explain."""
+        values, vectors = np.linalg.eigh(self.scatter_m2)
+        return vectors * np.maximum(values - noise_m2, 0.0) @ vectors.T
+
+
+def _with(window_m: Array, newest_m: complex) -> Array:
+    return np.vstack([window_m[1 - LONG_EPOCHS :], [newest_m.real, newest_m.imag]])
+
+
+class ModelErrorGate(Gate):
+    """The chi-squared test (82) of the displacement residual (92), with g and G."""
+
+    def __init__(self, settings: Settings, track: Track) -> None:
+        super().__init__(settings, track)
+        self.error = ModelError()
+        self._last: tuple[Sighting, complex] | None = None  # with the antenna's place in odom
+        self._refusing = False
+        self._series = 1
+
+    def copy(self) -> ModelErrorGate:
+        """An independent gate."""
+        twin = super().copy()
+        twin.error = copy.copy(self.error)
+        return twin
+
+    def judge(self, sighting: Sighting) -> Judgement:
+        """Every fix, used or not, starts the next displacement."""
+        judgement = super().judge(sighting)
+        self._last = sighting, self._antenna_odom_m(sighting)
+        self._refusing = not judgement.verdict.used
+        return judgement
+
+    def placed_by_user(self) -> None:
+        """The next fix is a break with the track, as after a refusal."""
+        self._refusing = True
+
+    def decide(self, sighting: Sighting, innovation: Innovation) -> Judgement:
+        """Apply the test."""
+        t, track = sighting.fix.t, self.track
+        misfit_m, ratio = self._test(sighting, innovation)
+        if ratio > 1:
+            why = f"its step is {abs(misfit_m):.2f} m from dead reckoning's, outside the gate"
+            return Judgement(Verdict(t, False, why, ratio))
+
+        reset, away_m, astray = None, abs(innovation.miss_m), innovation.distance2 > self.limit
+        if astray and self._refusing:
+            if not self.error.stationary:
+                why = f"{away_m:.2f} m from dead reckoning, and the fixes are not steady yet"
+                return Judgement(Verdict(t, False, why, innovation.distance2 / self.limit))
+            reset = Reset(t, away_m, "the fixes move steadily with dead reckoning again")
+            self._series += 1
+        if astray:
+            # The model error has gone into the position (78). Left out of its covariance, it would
+            # be blamed on the heading, the wheel scale and the receiver.
+            sigma_m = RESET_WIDENING * away_m if reset else away_m
+            track.widen({EAST: sigma_m, NORTH: sigma_m})
+            innovation = track.test(sighting)
+        track.use(sighting, innovation, learn=not astray)
+        verdict = Verdict(t, True, "its step agrees with dead reckoning's", ratio)
+        return Judgement(verdict, reset, self._series)
+
+    def _test(self, sighting: Sighting, innovation: Innovation) -> tuple[complex, float]:
+        """The residual less g, and its test ratio."""
+        if self._last is None:
+            return 0j, 0.0
+        track, (last, last_odom_m) = self.track, self._last
+        step_m = track.gain() * (self._antenna_odom_m(sighting) - last_odom_m)
+        start_m, end_m = (track.local_m(*each.fix[1:3]) for each in (last, sighting))
+        residual_m = end_m - start_m - step_m
+        misfit_m = residual_m - self.error.predict(step_m)
+        last_m2, own_m2 = ((track.noise.white * each.claim_m) ** 2 for each in (last, sighting))
+        self.error.observe(residual_m, last_m2 + own_m2)
+
+        # The innovation's covariance is HPH' + R. A difference holds the last fix's R too.
+        extra_m2 = self.error.covariance_m2(last_m2 + own_m2) + last_m2 * np.eye(2)
+        distance2 = kalman.squared_distance(
+            misfit_m,
+            innovation.var_east_m2 + extra_m2.item(0, 0),
+            innovation.var_north_m2 + extra_m2.item(1, 1),
+            innovation.cov_m2 + extra_m2.item(0, 1),
+        )
+        return misfit_m, distance2 / self.limit
+
+    def _antenna_odom_m(self, sighting: Sighting) -> complex:
+        return complex(self.track.at.x_m, self.track.at.y_m) + sighting.lever_odom_m
