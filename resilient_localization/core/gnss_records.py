@@ -101,7 +101,7 @@ class Epoch(NamedTuple):
 
     def rows(self, index: Integers | Flags | slice) -> Epoch:
         """The same epoch with only these rows."""
-        return Epoch(self.t, self.t_gps_s, *(column[index] for column in self[2:]))
+        return Epoch._make([self.t, self.t_gps_s, *(column[index] for column in self[2:])])
 
     def ordered(self) -> Epoch:
         """The rows that have a code, sorted, and with only the first of any repeats."""

@@ -52,8 +52,8 @@ def read_gnss(
 
 def _records(path: Path, near_gps_s: float | None, warn: Warn) -> Iterator[GnssRecord]:
     with open_text(path) as stream:
-        source = cast(io.TextIOWrapper, stream).buffer
-        head = cast(io.BufferedReader, source).peek(_HEAD_BYTES)[:_HEAD_BYTES]
+        source = cast(io.BufferedReader, cast(io.TextIOWrapper, stream).buffer)
+        head = source.peek(_HEAD_BYTES)[:_HEAD_BYTES]
         for magic, cause in _UNREAD.items():
             if head.startswith(magic):
                 raise InputError(f"{path}: is {cause}")

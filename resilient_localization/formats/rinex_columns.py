@@ -140,7 +140,7 @@ def _extend(types: list[str], text: str, length: int) -> None:
 
 def _modern(name: str, letter: str, types: list[str]) -> str:
     """RINEX 3's name for a RINEX 2 type. A band's phase goes with the code it was tracked on."""
-    kind, band = name
+    kind, band = name[0], name[1]
     civil = "C" if letter == "R" or (band == "1" and letter in "GJ") else "X"
     precise = "P" if letter == "R" else "W"
     if letter == "C":

@@ -126,12 +126,12 @@ def _version_2_lines(head: Line, lines: list[Line], count: int, types: int) -> l
 
 def _epochs(text: RinexText, columns: Columns, batch: list[_Block]) -> Iterator[Epoch]:
     by_system: dict[str, list[tuple[int, int, Line]]] = {letter: [] for letter in columns.layouts}
-    for index, block in enumerate(batch):
+    for place, block in enumerate(batch):
         for line in block.lines:
-            satellite = _SATELLITES.get(line.text[:3], 0)
-            if satellite and line.text[0] in by_system:
-                by_system[line.text[0]].append((index, satellite, line))
-            elif not satellite and line.text[0] not in "SI":
+            known = _SATELLITES.get(line.text[:3], 0)
+            if known and line.text[0] in by_system:
+                by_system[line.text[0]].append((place, known, line))
+            elif not known and line.text[0] not in "SI":
                 text.skip(line, "a line", f"'{line.text[:3]}' is not a satellite")
     parts = [_signals(text, columns, letter, rows) for letter, rows in by_system.items() if rows]
     if not parts:
@@ -159,7 +159,7 @@ def _epochs(text: RinexText, columns: Columns, batch: list[_Block]) -> Iterator[
     bounds = np.searchsorted(index, np.arange(len(batch) + 1)).tolist()
     for block, start, stop in zip(batch, bounds, bounds[1:], strict=False):
         t = unix_from_gps(block.t_gps_s, text.leap_s)
-        yield Epoch(t, block.t_gps_s, *(column[start:stop] for column in whole[2:]))
+        yield whole.rows(slice(start, stop))._replace(t=t, t_gps_s=block.t_gps_s)
 
 
 def _signals(
@@ -169,12 +169,12 @@ def _signals(
     layout = columns.layouts[letter]
     index, satellite, lines = zip(*rows, strict=True)
     values, flags, malformed = read_fields([line.text[3:] for line in lines], layout.width)
-    for row in np.flatnonzero(malformed[:, layout.column.ravel()].any(axis=1)):
-        start = 3 + FIELD_WIDTH * malformed[row].argmax()
-        field = lines[row].text[start : start + FIELD_WIDTH - 2]
+    for bad in np.flatnonzero(malformed[:, layout.column.ravel()].any(axis=1)):
+        start = 3 + FIELD_WIDTH * malformed[bad].argmax()
+        field = lines[bad].text[start : start + FIELD_WIDTH - 2]
         cause = f"'{field}' is not a number of 14 columns with three decimals"
-        text.skip(lines[row], satellite_name(satellite[row]), cause)
-        values[row] = np.nan
+        text.skip(lines[bad], satellite_name(satellite[bad]), cause)
+        values[bad] = np.nan
     values[values == 0] = np.nan  # RINEX's other way to say "not measured"
     row, signal = np.nonzero(values[:, layout.column[:, 0]] > 0)
     column = layout.column[signal]

@@ -88,8 +88,9 @@ class LegacyReader:
             bands = [(1, attribute, 0.0, lead_m, lock, bits.take(8))]
             if has_l2:
                 attribute = ("CPCC" if is_glonass else "XPWW")[bits.take(2)]
-                leads_m = *bits.take_measured(1, 14, 0.02), *bits.take_measured(1, 20, 5e-4)
-                bands.append((2, attribute, *leads_m, bits.take(7), bits.take(8)))
+                (delay_m,) = bits.take_measured(1, 14, 0.02)
+                (lead_m,) = bits.take_measured(1, 20, 5e-4)
+                bands.append((2, attribute, delay_m, lead_m, bits.take(7), bits.take(8)))
             if not 0 < number <= 32:  # higher numbers are SBAS
                 continue
             for band, attribute, delay_m, lead_m, lock, cn0 in bands:
