@@ -10,7 +10,6 @@ from math import cos, hypot, isnan, nan, radians
 
 from ..core.records import Course
 from ..core.rotations import wrapped
-from .map_model import WANDER_LASTS_S
 from .track import Sighting, Track
 from .waypoints import Waypoint
 
@@ -36,7 +35,7 @@ class CourseMeter:
             return None
         first, then, _ = start
         dt_s, noise = at.t - then.t, track.noise
-        spread = 2 * (noise.white**2 + noise.wander**2 * dt_s / WANDER_LASTS_S)
+        spread = 2 * (noise.white**2 + noise.wander**2 * dt_s / noise.wander_lasts_s)
         var_speed = spread * max(sighting.claim_m, first.claim_m) ** 2 / dt_s**2
         doppler = not isnan(fix.ve_mps + fix.vn_mps) and var_speed > DOPPLER_SIGMA_MPS**2
         if dt_s < SHORTEST_S or (var_speed > WANTED_SIGMA_MPS**2 and dt_s < 0.9 and not doppler):

@@ -21,7 +21,8 @@ ENOUGH_SATELLITES = 8
 LEAST_SIGMA_M = 0.01
 PRECISE_SIGMA_M = 0.07  # a claim below this rests on fixed carrier ambiguities
 
-DRIFT_MEMORY_S = 3.0
+SHORTEST_WANDER_S, LONGEST_WANDER_S = 15.0, 90.0
+DRIFT_MEMORY_S = 5.0
 DRIFT_ALARM = 2.5  # the innovations' running mean has this much energy, against 1 by chance
 WANDER_FORGETS_S = 300.0
 
@@ -52,6 +53,11 @@ class FixNoise(NamedTuple):
     wander: float
     drift: complex = 0j
 
+    @property
+    def wander_lasts_s(self) -> float:
+        """Orbit and atmosphere errors last a minute; what exceeds the claim is brief multipath."""
+        return max(SHORTEST_WANDER_S, min(LONGEST_WANDER_S / self.wander, LONGEST_WANDER_S))
+
     @staticmethod
     def expected(claim_m: float) -> FixNoise:
         """What to assume before any fix has been compared with dead reckoning."""
@@ -70,7 +76,8 @@ class FixNoise(NamedTuple):
         drift = kept * self.drift + sqrt(1 - kept * kept) * whitened
         energy = abs(drift) ** 2 / 2
         if energy > DRIFT_ALARM:
-            wander = self.wander * exp(0.1 * dt_s * min(energy - DRIFT_ALARM, 10.0))
+            growth = exp(0.1 * dt_s * min(energy - DRIFT_ALARM, 4.0))
+            wander, drift = self.wander * growth, drift / growth
         else:
             least = min(FixNoise.expected(claim_m).wander, 1.0)
             calm = max(1 - energy, 0.0)

@@ -34,8 +34,8 @@ SIZE = 21
 
 SCALE_SIGMA = 0.02
 START_SIGMAS = {
-    BIAS: radians(0.5),
-    DRIFT: radians(0.0005),
+    BIAS: radians(0.2),
+    DRIFT: radians(0.0002),
     GYRO_SCALE: 0.01,
     SLOPE: 0.03,
     STAMP: 0.1,
@@ -47,7 +47,6 @@ START_SIGMAS = {
     LEVER_Z: 0.5,
     SIDESLIP: 0.005,
 }
-WANDER_LASTS_S = 60.0
 SLIP_LASTS_S = 3.0
 ALONG_NOISE, ACROSS_NOISE, UP_NOISE = 0.005**2, 0.008**2, 0.02**2  # m^2 for each metre
 SCRUB_NOISE = 0.03**2  # m^2 for each radian of turn
@@ -82,6 +81,7 @@ def predict(
     a: tuple[float, ...],
     b: tuple[float, ...],
     wander_m2: tuple[float, float, float],
+    wander_lasts_s: float,
     looseness: float,
     slack: float,
 ) -> tuple[Array, Array, Array]:
@@ -159,9 +159,9 @@ def predict(
     move[BIAS, DRIFT] = dt_s
     noise[BIAS, BIAS], noise[DRIFT, DRIFT] = BIAS_NOISE * dt_s * looseness, DRIFT_NOISE * dt_s
     for index, lasts_s, variance in (
-        (WANDER_EAST, WANDER_LASTS_S, wander_m2[0]),
-        (WANDER_NORTH, WANDER_LASTS_S, wander_m2[1]),
-        (WANDER_UP, WANDER_LASTS_S, wander_m2[2]),
+        (WANDER_EAST, wander_lasts_s, wander_m2[0]),
+        (WANDER_NORTH, wander_lasts_s, wander_m2[1]),
+        (WANDER_UP, wander_lasts_s, wander_m2[2]),
         (SPEED, speed_lasts_s, 1.0),
         (SLIP, SLIP_LASTS_S, slack * SLIP_NOISE * SLIP_LASTS_S / 2 + 1e-12),
     ):

@@ -146,7 +146,8 @@ class ResilientGate(Gate):
         track, t = self.track, sighting.fix.t
         before_m2 = largest_variance(*track.level_covariance_m2())
         track.use(sighting, innovation)
-        if before_m2 > 9 * largest_variance(*track.level_covariance_m2()):
+        coasted = self._dispute or t - self._anchors[sighting.precise].t > GAP_S
+        if coasted and before_m2 > 9 * largest_variance(*track.level_covariance_m2()):
             # After coasting, a false fix can be inside the gate too.
             radius_m = sqrt(abs(innovation.miss_m) ** 2 + 4 * before_m2)
             doubt_t = t + self._doubt_s() if on_sufferance else t

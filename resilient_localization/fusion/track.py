@@ -20,6 +20,7 @@ UNKNOWN_M2 = 1e3**2
 ALIGNED_RAD = radians(8.0)
 LOST_HEADING_RAD = radians(30.0)
 RECENTRE_M = 500.0  # so near its origin, a plane is the Earth
+LATELY_S = 20.0
 SLACK_LASTS_S = 2.0
 MOST_LOOSENESS = 16.0
 HEIGHT_SIGMAS = 5.0
@@ -89,6 +90,7 @@ class Track:
         self._last: Sighting | None = None  # the last fix that was offered
         self._wander_m2: Vector3 = (1.0, 1.0, 1.0)
         self._looseness = 1.0
+        self._used_s = 0.0
         self._used_t = self._height_t = self._velocity_t = at.t
         self._origin_deg = self._metres_per_degree = (nan, nan)
 
@@ -107,6 +109,7 @@ class Track:
             tuple(self.at),
             tuple(to),
             self._wander_m2,
+            self.noise.wander_lasts_s,
             self._looseness,
             self.slack,
         )
@@ -196,10 +199,11 @@ class Track:
         )
         if not isnan(fix.alt_m):
             self._use_height(fix.alt_m - sighting.lever_up_m, (max(white, 0.5) * up_m) ** 2)
-        if not isnan(fix.ve_mps + fix.vn_mps):
+        if not (self.aligned or isnan(fix.ve_mps + fix.vn_mps)):
             self._use_velocity(sighting)
         if learn:
             self.learn(sighting, innovation)
+        self._used_s += min(fix.t - self._used_t, 2.0)
         self._used_t = fix.t
         if not self.aligned:
             self._align()
@@ -218,14 +222,15 @@ class Track:
 
     def set_noise(self, sighting: Sighting, noise: FixNoise) -> None:
         """Change what this kind of fix is worth."""
-        added_m2 = (noise.wander**2 - self.noise.wander**2) * sighting.claim_m**2
-        if added_m2 > 0:  # the position rests on fixes that were worse than they were taken for
-            self.cov = cov = self.cov.copy()
-            for position, wander in ((EAST, WANDER_EAST), (NORTH, WANDER_EAST + 1)):
-                cov[position, position] += added_m2 / 4
-                cov[wander, wander] += added_m2 / 4
-                cov[position, wander] -= added_m2 / 4
-                cov[wander, position] -= added_m2 / 4
+        growth = noise.wander / self.noise.wander
+        if growth > 1:  # what was learned lately rests on fixes that were worse than they seemed
+            lately = min(LATELY_S / max(self._used_s, 1e-3), 1.0)
+            stretch = np.ones(model.SIZE)
+            for index, limit in ((HEADING, 0.4), (BIAS, radians(1.0))):
+                if self.aligned and self.cov[index, index] < limit**2:
+                    stretch[index] = growth**lately
+            stretch[[EAST, NORTH, WANDER_EAST, WANDER_EAST + 1]] = growth ** max(lately, 0.5)
+            self.cov = self.cov * np.outer(stretch, stretch)
         self.noise = noise
 
     def forget_wander(self) -> None:
@@ -307,8 +312,9 @@ class Track:
             self._height_t = self.at.t
 
     def _use_velocity(self, sighting: Sighting) -> None:
+        """Only to find the heading: receivers smooth their velocity, so that it lags and leans."""
         fix, at = sighting.fix, self.at
-        if fix.t - self._velocity_t < 0.9 or sighting.precise:  # such fixes show it better
+        if fix.t - self._velocity_t < 0.9:
             return
         self._velocity_t = fix.t
         ahead = cmath.rect(cos(at.pitch_rad), at.yaw_rad)
@@ -316,8 +322,7 @@ class Track:
             self.x, self.cov, self.aligned, ahead, at.speed_mps, at.sigma_speed_mps
         )
         miss_mps = complex(fix.ve_mps, fix.vn_mps) - velocity_mps
-        noise = (0.1 * sighting.claim_m * self.noise.wander) ** 2 + 0.2**2
-        noise += 0.0 if self.aligned else at.sigma_speed_mps**2
+        noise = (0.3 + 0.1 * abs(at.speed_mps)) ** 2 + at.sigma_speed_mps**2
         distance2 = kalman.squared_distance(miss_mps, var_east + noise, var_north + noise, cov)
         if distance2 < VELOCITY_GATE:
             self.x, self.cov = model.correct_level.run(
@@ -337,5 +342,7 @@ class Track:
         self.x, self.cov = self.x.copy(), change @ cov @ change.T
         self.x[SCALE], self.x[HEADING] = cmath.polar(g)
         self.aligned = True
-        if (abs(g) - scale) ** 2 < 36 * (var_scale + self.cov[SCALE, SCALE]):
+        if (abs(g) - scale) ** 2 < 9 * (var_scale + self.cov[SCALE, SCALE]):
             self.x, self.cov = kalman.conditioned(self.x, self.cov, SCALE, scale, var_scale)
+        elif 0.6 < abs(g) / scale < 1.6:  # sooner poor fixes than such wheels; beyond, wrong units
+            kalman.restarted(self.x, self.cov, SCALE, scale, var_scale)

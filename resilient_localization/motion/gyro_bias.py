@@ -30,12 +30,14 @@ from ..core.settings import Settings
 from .strides import Stride, Strider, zero_for_nan
 
 WINDOW_S = 0.5
+SETTLING_S = 2.0  # wheels read zero while the vehicle still creeps and turns
 START_SIGMA_RPS = radians(1.0)
 SAVED_SIGMA_RPS = radians(0.1)  # the bias differs from one power-up to the next
 DRIFT_SIGMA_RPS2 = radians(0.001)
 BIAS_NOISE = 2e-5**2  # rad^2/s^3
 DRIFT_NOISE = 2e-7**2  # rad^2/s^5
 GYRO_NOISE = 2e-4**2  # rad^2/s
+STANDING_NOISE = 6e-4**2  # rad^2/s: at rest, with less vibration, the bias is not quite the same
 ERROR_LASTS_S = 3.0  # correlation time of the orientation's error
 LOOSEST_HOLD_RAD2 = radians(5.0) ** 2
 MAX_WAITING = 2000  # strides or attitudes, while the other topic is late
@@ -66,7 +68,7 @@ class _Axis:
         sigma_rps = START_SIGMA_RPS if unknown else SAVED_SIGMA_RPS
         self.x = np.array([0.0, 0.0 if unknown else saved_rps, 0.0])
         self.cov = np.diag([1e4, sigma_rps**2, DRIFT_SIGMA_RPS2**2])
-        self._alarm = 0.0
+        self._alarm = self._miss_rps = 0.0
 
     def drive(self, dt_s: float, gained_rad: float, noise: float, var_rad2: float) -> None:
         held = var_rad2 < LOOSEST_HOLD_RAD2
@@ -80,18 +82,20 @@ class _Axis:
 
     def stand(self, dt_s: float, rate_rps: float, noise: float) -> None:
         x, cov, _ = _track.run(self.x, self.cov, dt_s, self.x[BIAS] * dt_s, 0.0, inf)
-        miss_rps, variance = rate_rps - x[BIAS], noise / dt_s
+        miss_rps, variance = rate_rps - x[BIAS], (noise + STANDING_NOISE) / dt_s
         surprising = miss_rps**2 > 16 * (cov[BIAS, BIAS] + variance)
         if surprising and cov[BIAS, BIAS] < SAVED_SIGMA_RPS**2:  # someone may be climbing in
             self.x, self.cov = x, cov
         else:
             self.x, self.cov = conditioned(x, cov, BIAS, rate_rps, variance)
+        self._alarm *= surprising and miss_rps * self._miss_rps > 0
+        self._miss_rps = miss_rps
         self._reopen_if(surprising, dt_s, miss_rps)
 
     def _reopen_if(self, surprised: bool, dt_s: float, sigma_rps: float) -> None:
         """One surprise is an outlier; several in a short time mean that the bias has changed."""
         self._alarm = self._alarm + 1 if surprised else self._alarm * max(1 - dt_s / 10, 0)
-        if self._alarm > 2.5:
+        if self._alarm > 3.5:
             self._alarm = 0.0
             self.cov[BIAS, BIAS] += max(sigma_rps**2, SAVED_SIGMA_RPS**2)
 
@@ -108,6 +112,7 @@ class GyroBiasStage:
         self._start: Attitude | None = None
         self._last: Attitude | None = None
         self._standing = False
+        self._stood_s = SETTLING_S  # a vehicle that starts parked has settled
 
     def add(self, record: Record) -> list[Record]:
         """Take one record, and return the bias at the end of each window."""
@@ -168,7 +173,7 @@ class GyroBiasStage:
         x, y, z = self._axes
         return x.x.item(BIAS), y.x.item(BIAS), z.x.item(BIAS)
 
-    def _close(self) -> GyroBias:
+    def _close(self) -> GyroBias | None:
         start, end, window = self._start, self._last, self._window
         assert start and end
         self._start, self._window = end, []
@@ -176,11 +181,15 @@ class GyroBiasStage:
         noises = [GYRO_NOISE + noise for noise in window[-1].rate_noise]
         measured = [not isnan(rate) for rate in window[-1].rate_rps]
         if self._standing:
+            self._stood_s += dt_s
+            if self._stood_s <= SETTLING_S or dt_s < WINDOW_S / 2:
+                return None
             for index, axis in enumerate(self._axes):
                 angle_rad = sum(stride.rate_rps[index] * stride.dt_s for stride in window)
                 if not isnan(angle_rad):
                     axis.stand(dt_s, angle_rad / dt_s, noises[index])
         else:
+            self._stood_s = self._stood_s if dt_s < WINDOW_S / 2 else 0.0
             gained, turned_rad = self._gained_rad(start, end, window, dt_s)
             for index, axis in enumerate(self._axes):
                 if measured[index]:

@@ -16,7 +16,7 @@ from . import ukf
 GYRO_NOISE = 3e-4**2  # rad^2/s, a consumer MEMS gyro at rest
 FORCE_NOISE = 0.01**2  # m^2/s^3
 GYRO_SCALE_NOISE = 0.01**2  # s: turning leaks into tilt through scale and cross-axis errors
-SLOPE_NOISE = 0.005**2  # rad^2/m: how fast a road's slope changes, where no gyro sees it
+SLOPE_NOISE = 0.012**2  # rad^2/m: how fast a road's slope changes, where no gyro sees it
 UNMEASURED_FORCE_NOISE = 0.5**2
 KNOWN_MOUNTING_RAD = 0.005
 

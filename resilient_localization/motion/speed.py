@@ -13,7 +13,8 @@ from .inertial import Inertial, Motion
 WINDOW_S = 1.2  # a slip that starts gently shows within this time
 SLIP_SIGMAS = 4.5
 LEAST_SLIP_MPS = 0.25
-GRIP_S = 0.3  # agreement needed before the wheels are believed again
+LEAST_SLIP_WITHOUT_PITCH_MPS = 0.8  # with no pitch gyro, a ramp feels like a slip
+GRIP_S = 0.4  # agreement needed before the wheels are believed again
 LONGEST_SLIP_S = 10.0  # beyond it the inertial speed is the greater risk
 SETTLING_S = 3.0  # the tilt must have settled before the IMU may overrule the wheels
 SCATTER_MEMORY_S = 20.0
@@ -42,7 +43,9 @@ class SpeedFilter:
         self._window: deque[_Step] = deque()
         self._pulled_mps = 0.0
         self._scatter_mps2 = 0.1**2
-        self._trusting_since_t = self._slip_t = self._disagreed_t = t
+        self._trusting_since_t = self._slip_t = t
+        self._grip = (t, nan)  # since when the wheels have kept pace, and their miss then
+        self._worst_mps = 0.0
         self._felt: deque[tuple[float, float]] = deque()  # time, and the sum of felt speed changes
         self._felt_mps = 0.0
         self._course: Course | None = None
@@ -55,12 +58,15 @@ class SpeedFilter:
         """Take one step of the IMU, with the wheels' mean speed over it."""
         inertial, before = self.inertial, self.inertial.snapshot()
         inertial.predict(motion, standing)
+        self._feel(t, motion.dt_s)
         astray_mps = 0.0
         if isnan(wheel_mps):
             self._forget_wheels(t)
-            astray_mps = self._without_wheels(t, motion.dt_s, standing)
+            if standing:
+                inertial.observe(ukf.FORWARD, 0.0, 0.02**2)
+            astray_mps = self._with_course(t)
         elif self.slipping:
-            astray_mps = self._while_slipping(t, wheel_mps)
+            astray_mps = self._while_slipping(t, wheel_mps) or self._with_course(t)
         else:
             self._with_wheels(_Step(t, before, motion, standing, nan), wheel_mps)
         self._course = None
@@ -79,7 +85,9 @@ class SpeedFilter:
         unfelt_mps = wheel_mps - expected_mps + self._pulled_mps
         usual_mps = sqrt(self._scatter_mps2)
         if step.t - self._trusting_since_t > SETTLING_S:
-            limit_mps = max(LEAST_SLIP_MPS, SLIP_SIGMAS * usual_mps)
+            blind = isnan(step.motion.rate_rps[1])
+            least_mps = LEAST_SLIP_WITHOUT_PITCH_MPS if blind else LEAST_SLIP_MPS
+            limit_mps = max(least_mps, SLIP_SIGMAS * usual_mps)
             if abs(unfelt_mps) > limit_mps:
                 self._start_slip(step)
                 return
@@ -105,14 +113,18 @@ class SpeedFilter:
         self._window.clear()
         self._pulled_mps = self.doubt_mps = 0.0
         self.slipping, self.slips = True, self.slips + 1
-        self._slip_t = self._disagreed_t = step.t
+        self._slip_t, self._grip, self._worst_mps = step.t, (step.t, nan), 0.0
 
     def _while_slipping(self, t: float, wheel_mps: float) -> float:
         expected_mps, variance = self.inertial.expected(ukf.WHEEL)
         miss_mps = wheel_mps - expected_mps
-        if miss_mps**2 > 4 * (variance + self._scatter_mps2):
-            self._disagreed_t = t
-        if t - self._disagreed_t >= GRIP_S:
+        self._worst_mps = max(self._worst_mps, abs(miss_mps))
+        # The inertial speed drifts, so nearness is not enough: the wheels must also keep pace.
+        near = miss_mps**2 < 9 * (variance + self._scatter_mps2)
+        if not (near and abs(miss_mps - self._grip[1]) < 0.08 + 1.5 * sqrt(self._scatter_mps2)):
+            self._grip = (t, miss_mps)
+        receded = abs(miss_mps) < max(self._worst_mps / 2, LEAST_SLIP_MPS / 2)
+        if t - self._grip[0] >= (GRIP_S if receded else 4 * GRIP_S) - 1e-3:
             self.slipping = False
             self._trusting_since_t = t - SETTLING_S + WINDOW_S + GRIP_S
         elif t - self._slip_t > LONGEST_SLIP_S:
@@ -126,15 +138,15 @@ class SpeedFilter:
         self._pulled_mps = self.doubt_mps = 0.0
         self.slipping, self._trusting_since_t = False, t
 
-    def _without_wheels(self, t: float, dt_s: float, standing: bool) -> float:
-        inertial, felt, course = self.inertial, self._felt, self._course
-        change_mps = inertial.acceleration_mps2 * dt_s
+    def _feel(self, t: float, dt_s: float) -> None:
+        felt, change_mps = self._felt, self.inertial.acceleration_mps2 * dt_s
         felt.append((t - dt_s / 2, self._felt_mps + change_mps / 2))
         self._felt_mps += change_mps
         while t - felt[0][0] > MAX_COURSE_AGE_S + dt_s:
             felt.popleft()
-        if standing:
-            inertial.observe(ukf.FORWARD, 0.0, 0.02**2)
+
+    def _with_course(self, t: float) -> float:
+        inertial, felt, course = self.inertial, self._felt, self._course
         if course is None or isnan(course.speed_mps) or t - course.t > MAX_COURSE_AGE_S:
             return 0.0
         then_t, then_mps = min(felt, key=lambda entry: abs(entry[0] - course.t))

@@ -9,7 +9,8 @@ from .strides import Stride
 LARGEST_BIAS_RPS = 0.1
 LEAST_TURN_RPS = 0.002
 CREEP_MPS = 0.015
-LEARNING_S = 1.5  # of standstill, after which the bias has been measured and fed back
+ROLLING_S = 1.5  # wheels read zero a little before the vehicle stops
+LEARNING_S = 3.5  # of standstill, after which the bias has been measured and fed back
 LONGEST_SLOW_PIVOT_S = 15.0  # a slow, steady "turn" that lasts longer is a bias
 
 
@@ -22,7 +23,7 @@ class Standstill:
         self._mean_speed_mps: float | None = None
         self._mean_rate_rps: float | None = None
         self._stood_s = 0.0
-        self._stopped_s = 0.0
+        self._stopped_s = ROLLING_S
         self._steady_turn_s = 0.0
 
     def wheels_stopped(self, stride: Stride) -> bool:
@@ -39,6 +40,7 @@ class Standstill:
         dt_s, rate_rps = stride.dt_s, stride.rate_rps[2]
         if not stopped or abs(stride.wheel_yaw_rate_rps) > 0.02:
             self.standing, self._mean_rate_rps, self._steady_turn_s = False, None, 0.0
+            self._stopped_s = 0.0 if abs(stride.wheel_mps) > 0.1 else self._stopped_s
             return False
         if isnan(rate_rps):
             self.standing = True
@@ -59,7 +61,8 @@ class Standstill:
             if self._steady_turn_s > (1.0 if wheels_deny_turn else LONGEST_SLOW_PIVOT_S):
                 self.bias_known, self._stood_s, self._steady_turn_s = False, 0.0, 0.0
         else:
-            still = small
+            self._stopped_s += dt_s
+            still = small and self._stopped_s > ROLLING_S
             self._stood_s += dt_s if still else 0.0
             self.bias_known = self._stood_s > LEARNING_S
         self.standing = still

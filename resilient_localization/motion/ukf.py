@@ -71,14 +71,14 @@ def step(
     """
     level_to_body, back = _matrix(to_body), _matrix(half_turn_back)
     cov = cov + np.diag(SLOW_NOISE * dt_s)
+    # The same gyro noise tilts the axes and turns the velocity on them.
+    vx, vy, vz = x[VELOCITY], x[VELOCITY + 1], x[VELOCITY + 2]
+    by_gyro = np.empty((3, 5))
+    by_gyro[:, :2] = level_to_body[:, :2]
+    by_gyro[:, 2:] = np.array(((0.0, vz, -vy), (-vz, 0.0, vx), (vy, -vx, 0.0)))
+    cov[:5, :5] += (by_gyro.T * (np.array(tilt_noise) * dt_s)).copy() @ by_gyro
     for axis in range(3):
-        east, north = level_to_body[axis, 0], level_to_body[axis, 1]
-        added = tilt_noise[axis] * dt_s
-        cov[TILT_X, TILT_X] += added * east * east
-        cov[TILT_Y, TILT_Y] += added * north * north
-        cov[TILT_X, TILT_Y] += added * east * north
         cov[VELOCITY + axis, VELOCITY + axis] += force_noise[axis] * dt_s
-    cov[TILT_Y, TILT_X] = cov[TILT_X, TILT_Y]
 
     points = np.empty((SIZE + 4, 2 * SIZE))
     points[:SIZE] = sigma_points(x, cov)
@@ -87,14 +87,19 @@ def step(
     up[0], up[1], up[2] = -sines[1], sines[0] * cosines[1], cosines[0] * cosines[1]
     force = np.array(force_mps2).reshape(3, 1) - points[FORCE_BIAS : FORCE_BIAS + 3]
     half_gain = (force - GRAVITY_MPS2 * (level_to_body @ up)) * (dt_s / 2)
+    # A body that pitches on its springs keeps its direction of travel. Read as a climb, that would
+    # argue for an ever lower speed, so the vertical channel is told nothing of the speed's spread.
+    spread = points[VELOCITY] - vx
     middle = back @ points[VELOCITY : VELOCITY + 3] + half_gain
+    middle[2] -= back[2, 0] * spread
     points[VELOCITY : VELOCITY + 3] = back @ (middle + half_gain)
+    points[VELOCITY + 2] -= back[2, 0] * spread
 
     base = middle - np.array(lever_speed_mps).reshape(3, 1)
     pitch = points[MOUNT_PITCH] - points[SQUAT] * acceleration_mps2
     points[FORWARD] = base[0] - points[MOUNT_YAW] * base[1] + pitch * base[2]
     points[SIDEWAYS] = base[1] + points[MOUNT_YAW] * base[0] - points[LEVER_X] * rate_rps[2]
-    points[VERTICAL] = base[2] - pitch * base[0]
+    points[VERTICAL] = base[2] - pitch * (base[0] - spread)
     lagged = points[FORWARD] - points[WHEEL_LAG] * acceleration_mps2
     points[WHEEL] = lagged * (1 + points[WHEEL_GAIN])
 
