@@ -21,6 +21,7 @@ pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs is not built")
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
@@ -28,6 +29,9 @@ from resilient_localization.core.records import ImuSample
 from resilient_localization.formats.messages import stamp_s
 from resilient_localization.nodes.process import Executor
 from resilient_localization.nodes.sensor_outputs import SensorOutputs
+from resilient_localization.simulation.drive import Scenario, simulate
+from resilient_localization.simulation.route import Route, park, straight, turn
+from resilient_localization.simulation.sensors import Imu, Wheels
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE_S = 90.0
@@ -36,6 +40,13 @@ STAGES = ("attitude", "gyro_bias", "dead_reckoning", "gnss_gate")
 
 def stamp(message):
     return stamp_s(message.header.stamp)
+
+
+def short_drive(*faults, **changes):
+    """Fourteen seconds with a turn, at rates that keep the messages few."""
+    route = Route((park(2), straight(5, 5), turn(4, 5, 60), straight(3, 5)), heading_deg=30)
+    scenario = Scenario(route, faults, Imu(rate_hz=40), Wheels(rate_hz=20))
+    return simulate(scenario, **changes)
 
 
 class Process:
@@ -80,11 +91,14 @@ class Rig(contextlib.ExitStack):
         if os.environ.get("ROS_DISTRO") == "humble":
             patch.setenv("ROS_LOCALHOST_ONLY", "1")
         patch.setenv("ROS_LOG_DIR", str(folder / "ros_log"))
+        patch.setenv("PYTHONUNBUFFERED", "1")
+        patch.setenv("ROS_PYTHON_CHECK_FIELDS", "1")  # as Humble always does
         patch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         self.callback(rclpy.shutdown)
         self.node = rclpy.create_node("test")
         self.callback(self.node.destroy_node)
+        self._talkers = [self.node]
         self.executor = Executor()
         self.callback(self.executor.shutdown)
         self.executor.add_node(self.node)
@@ -103,6 +117,36 @@ class Rig(contextlib.ExitStack):
         for key, value in parameters.items():
             command += ["-p", f"{key}:={json.dumps(value)}"]
         return self.run(command)
+
+    def add(self, node_class, namespace=None, **parameters):
+        """Make a node in this process, on the rig's executor. It still talks over DDS."""
+        overrides = [Parameter(name, value=value) for name, value in parameters.items()]
+        node = node_class(namespace=namespace, parameter_overrides=overrides)
+        self.callback(node.destroy_node)
+        self.executor.add_node(node)
+        self.callback(self.executor.remove_node, node)
+        return node
+
+    def ros2(self, *arguments):
+        """The real `ros2` command, with the package's files installed as setup.py lays them out."""
+        for module in ("launch_ros", "ros2launch", "ros2run"):
+            pytest.importorskip(
+                module, reason=f"{module} is not on PyPI: source a ROS 2 to run this"
+            )
+        prefix = self.folder / "install"
+        if not prefix.exists():
+            command = [sys.executable, "setup.py", "--quiet", "install_data", "-d", prefix]
+            subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
+        prefixes = [str(prefix), os.environ.get("AMENT_PREFIX_PATH", sys.prefix)]
+        programs = [str(Path(sys.executable).parent), os.environ["PATH"]]
+        return self.run(
+            [sys.executable, "-c", "from ros2cli.cli import main; exit(main())", *arguments],
+            {"AMENT_PREFIX_PATH": os.pathsep.join(prefixes), "PATH": os.pathsep.join(programs)},
+        )
+
+    def launch(self, file, **arguments):
+        given = [f"{name}:={value}" for name, value in arguments.items()]
+        return self.ros2("launch", "resilient_localization", file, *given)
 
     def collect(self, kind, topic, qos=None):
         """A list that grows by each message on the topic, while the rig waits."""
@@ -131,7 +175,8 @@ class Rig(contextlib.ExitStack):
         self.until(
             lambda: all(
                 publisher.get_subscription_count() >= self.node.count_subscribers(topic)
-                for publisher in self.node.publishers
+                for talker in self._talkers
+                for publisher in talker.publishers
                 for topic in [publisher.topic_name]
                 if topic != "/parameter_events"
             ),
@@ -150,8 +195,13 @@ class Rig(contextlib.ExitStack):
             self.until(lambda: all(map(self.status, names)), "for the diagnostics")
         return self.status(names[0])
 
-    def sensors(self, base_frame="base_link"):
-        return SensorOutputs(self.node, base_frame)
+    def sensors(self, *ros_arguments, namespace=None, base_frame="base_link"):
+        """The drivers' publishers, on a node of their own that can be remapped."""
+        arguments = ["--ros-args", *ros_arguments]
+        driver = rclpy.create_node("driver", namespace=namespace, cli_args=arguments)
+        self.callback(driver.destroy_node)
+        self._talkers.append(driver)
+        return SensorOutputs(driver, base_frame)
 
     def play(self, sensors, records, outputs, lead_s=0.3):
         """Publish as fast as the nodes keep up: at most `lead_s` ahead of the last of `outputs`."""

@@ -5,7 +5,7 @@ from math import dist
 
 import numpy as np
 import pytest
-from ros_rig import STAGES, stamp
+from ros_rig import STAGES, short_drive, stamp
 
 pytest.importorskip("rclpy")
 
@@ -15,10 +15,9 @@ from resilient_localization.core.map_frame import MapFrame
 from resilient_localization.core.records import Datum, Pose
 from resilient_localization.formats.drive import open_drive
 from resilient_localization.pipeline import Localizer
-from resilient_localization.simulation.drive import simulate
 from resilient_localization.simulation.faults import Burst, Spike
-from resilient_localization.simulation.route import Route, park, straight, turn
-from resilient_localization.simulation.scenarios import SCENARIOS
+from resilient_localization.simulation.receiver import RTK
+from resilient_localization.simulation.sensors import Imu
 
 LIMITS = [pytest.param(("localizer",), 0.05, id="one"), pytest.param(STAGES, 0.20, id="four")]
 
@@ -55,13 +54,11 @@ def test_the_real_highway_drive(rig, shared_data, names, limit_m):
 
 @pytest.mark.parametrize(("names", "limit_m"), LIMITS)
 def test_a_simulated_drive_with_mountings_on_tf_and_late_false_fixes(rig, names, limit_m):
-    demo = SCENARIOS["demo"]
-    drive = simulate(
-        demo,
-        route=Route((park(3), straight(8, 5), turn(6, 5, 90), straight(8, 5))),
-        faults=(Spike(14, 30), Burst(18, 3, 15)),
-        imu=replace(demo.imu, rate_hz=50, rpy_deg=(90, 0, 180), position_m=(0.5, 0.1, 0.3)),
-        receiver=replace(demo.receiver, antenna_m=(-0.4, 0.3, 1.2), delay_s=0.9),
+    drive = short_drive(
+        Spike(9, 30),
+        Burst(11, 1.5, 15),
+        imu=Imu(rate_hz=50, rpy_deg=(90, 0, 180), position_m=(0.5, 0.1, 0.3)),
+        receiver=replace(RTK, antenna_m=(-0.4, 0.3, 1.2), delay_s=0.9),
     )
     # A separate gate may get a late fix a stride or two sooner, and so find its heading sooner.
     assert np.percentile(differences_m(rig, names, drive.records), 90) < limit_m

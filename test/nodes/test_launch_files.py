@@ -1,0 +1,94 @@
+"""Every launch file under the real `ros2 launch`."""
+
+import pytest
+from ros_rig import ROOT, STAGES, short_drive, stamp
+
+pytest.importorskip("launch_ros", reason="launch_ros is not on PyPI: source a ROS 2 to run this")
+
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import NavSatFix
+
+
+def assert_ends_cleanly(launch, processes):
+    assert launch.interrupt() == 0
+    assert launch.log.count("process has finished cleanly") == processes
+    assert "Traceback" not in launch.log
+
+
+@pytest.mark.parametrize(("separate", "names"), [(False, ("localizer",)), (True, STAGES)])
+def test_robot_in_a_namespace_with_the_user_s_file(rig, separate, names):
+    file = rig.folder / "mine.yaml"
+    file.write_text(
+        "/**:\n  ros__parameters:\n    map_frame: field\n    datum: [36.4, 140.5, 70]\n"
+    )
+    launch = rig.launch(
+        "robot.launch.py", separate=separate, namespace="truck", params_file=file, nmea_input=True
+    )
+    sensors, drive = rig.sensors(namespace="truck"), short_drive()
+    poses = rig.collect(Odometry, "truck/odometry/global")
+    rig.connect(*(f"truck/{name}" for name in (*names, "nmea_input")))
+    rig.play(sensors, drive.records, poses)
+    truth = drive.truth([stamp(poses[-1])]).position_enu_m[0]
+    assert poses[-1].header.frame_id == "field"
+    assert poses[-1].pose.pose.position.x == pytest.approx(truth[0], abs=0.3)
+    assert_ends_cleanly(launch, len(names) + 1)
+
+
+def test_robot_refuses_a_parameter_file_that_is_not_there(rig):
+    launch = rig.launch("robot.launch.py", params_file="nowhere.yaml")
+    assert launch.wait() != 0
+    assert "nowhere.yaml" in launch.log
+
+
+def test_replay_plays_a_bag_to_its_end_and_stops(rig):
+    pytest.importorskip("rosbags")
+    from resilient_localization.formats.bag_writer import BagWriter
+
+    drive = short_drive()
+    with BagWriter(rig.folder / "bag") as bag:
+        for record in drive.records:
+            bag.add(record)
+    launch = rig.launch("replay.launch.py", bag=rig.folder / "bag", rate=5)
+    fixes = rig.collect(NavSatFix, "gps/filtered")
+    rig.reach(fixes, drive.imu[-1, 0] - 0.2)
+    last = fixes[-1]
+    place = drive.frame.to_enu(last.latitude, last.longitude, last.altitude)
+    assert place == pytest.approx(drive.truth([stamp(last)]).position_enu_m[0], abs=0.3)
+    assert launch.wait() == 0
+    assert launch.log.count("process has finished cleanly") == 2
+
+
+def test_demo_needs_no_hardware(rig):
+    launch = rig.launch("demo.launch.py", rviz=False, rate=5)
+    rig.until(lambda: rig.status("localizer").get("heading") == "known", "for a heading")
+    assert_ends_cleanly(launch, 2)
+
+
+def test_the_nav2_stand_in_has_the_tutorial_s_topics_frames_and_service(rig):
+    FromLL = pytest.importorskip("robot_localization.srv").FromLL
+    launch = rig.launch("nav2_gps.launch.py")
+    remapping = ("-r", "imu/data_raw:=imu", "-r", "wheel/odometry:=odom")
+    sensors, drive = rig.sensors(*remapping, base_frame="base_footprint"), short_drive()
+    poses = rig.collect(Odometry, "odometry/global")
+    rig.connect("localizer")
+    rig.play(sensors, drive.records, poses)
+    pose = poses[-1].pose.pose
+    assert poses[-1].child_frame_id == "base_footprint"
+    assert (pose.position.z, pose.orientation.x, pose.orientation.y) == (0, 0, 0)
+    request = FromLL.Request()
+    request.ll_point.latitude, request.ll_point.longitude = drive.fixes[-1, 1:3].tolist()
+    goal = rig.call(FromLL, "/fromLL", request).map_point
+    assert (goal.x, goal.y, goal.z) == pytest.approx((pose.position.x, pose.position.y, 0), abs=2)
+    assert_ends_cleanly(launch, 1)
+
+
+def test_ros2_run(rig):
+    node = rig.ros2("run", "resilient_localization", "dead_reckoning")
+    rig.connect("dead_reckoning")
+    assert node.interrupt() == 0
+
+
+def test_no_launch_file_is_left_untested():
+    tests = "".join(path.read_text() for path in (ROOT / "test" / "nodes").glob("test_*.py"))
+    for path in (ROOT / "launch").glob("*.launch.py"):
+        assert f'"{path.name}"' in tests
