@@ -2,3 +2,25 @@
 # Written by `make generated`: copy it, and edit the copy.
 /**:
   ros__parameters:
+    # Namespaces of the other vehicles. One with no leading slash stands beside the node's own. The
+    # own one may be listed too, so that one file serves a fleet.
+    # peers: [first, second]
+
+    # Take the peers' odometry/global. Without it, their Doppler gives their velocity.
+    peer_odometry: true
+
+    # Position of a peer's GNSS antenna in its base_link, for the antenna's velocity in turns. (-50
+    # to 50 m)
+    peer_antenna_position_m: [0.0, 0.0, 0.0]
+
+    # RINEX navigation files, for a receiver or a recording that has no ephemerides.
+    # navigation_files: [first, second]
+
+    # Serial port of a receiver that sends RTCM 3 or UBX.
+    raw_port: ""
+
+    # Speed of that port. (4800 to 4e+06 bit/s)
+    raw_baud: 115200
+
+    # A recording to play instead: RINEX, RTCM 3 or UBX.
+    raw_file: ""

@@ -8,6 +8,7 @@ from typing import Any
 from .declaration import Declaration, Group, checked, declarations, require_known
 from .input_settings import BagSettings, CanSettings, InputSettings
 from .node_settings import CanBusSettings, NodeSettings, PlayerSettings
+from .relative_node_settings import RawFeederSettings, RelativeNodeSettings
 from .settings import Settings
 
 GROUPS: tuple[type[Group], ...] = (
@@ -18,6 +19,8 @@ GROUPS: tuple[type[Group], ...] = (
     CanBusSettings,
     PlayerSettings,
     BagSettings,
+    RelativeNodeSettings,
+    RawFeederSettings,
 )
 
 
