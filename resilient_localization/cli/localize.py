@@ -103,7 +103,7 @@ def _saved_calibration(job: Job, source: Source) -> Calibration | None:
     calibration = load_calibration(Path(name).expanduser()) if name else None
     if name and calibration is None:
         remedy = "Check calibration_file, or write it with --save-calibration."
-        source.warn(Path(name), "calibration_file", "there is no such file yet", remedy)
+        source.warn(Path(name), "no_calibration", "there is no such file yet", remedy)
     return calibration
 
 
@@ -112,7 +112,8 @@ def _write_pass(
 ) -> tuple[results.TrackWriter, results.EventWriter]:
     track = results.TrackWriter(folder / results.TRAJECTORY, folder / results.FIXES)
     with closing(track), closing(results.EventWriter(folder / results.EVENTS)) as events:
-        events.add(notice for notice in source.notices if notice.key not in job.values)
+        # A notice that is named after a mounting is void once that is set.
+        events.add(n for n in source.notices if not any(job.values.get(n.key, ())))
         for block in _blocks(source, f"localizing with the {gate} gate", job):
             events.add(track.add(chain.from_iterable(map(localizer.add, block))))
         events.add(track.add(localizer.finish()))

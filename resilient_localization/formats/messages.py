@@ -85,7 +85,8 @@ def fix_from(message: Any) -> Fix:
     if not isfinite(east + north):
         east = north = nan
     quality = _quality(int(message.status.status), int(message.status.service), max(east, north))
-    position = (message.latitude, message.longitude, message.altitude)
+    has_height = message.altitude != 0 or message.position_covariance[8] < _MAX_VARIANCE
+    position = (message.latitude, message.longitude, message.altitude if has_height else nan)
     return Fix(stamp_s(message.header.stamp), *position, quality, nan, nan, east, north, up)
 
 

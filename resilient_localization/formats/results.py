@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+import csv
 import heapq
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from math import inf, isnan, nan, sqrt
 from pathlib import Path
 
-from ..core.records import Datum, JudgedFix, Level, Notice, Pose, Record, Reset, Restart
+from ..core.records import (
+    Datum,
+    Fix,
+    JudgedFix,
+    Level,
+    LocalOdometry,
+    Notice,
+    Pose,
+    Record,
+    Reset,
+    Restart,
+    Verdict,
+)
 from .source import TRUTH_COLUMNS
 from .spool import Spool
 from .table_writer import TableWriter
+from .tables import TableReader
 
 TRAJECTORY, FIXES, EVENTS, TRUTH = "trajectory.csv", "fixes.csv", "events.csv", "truth.csv"
 SMOOTHED, SMOOTHED_FIXES = "smoothed.csv", "smoothed_fixes.csv"
@@ -38,6 +52,7 @@ _EVENT_FORMATS = {
     "remedy": "%s",
     "size_m": "%.3f",
 }
+_EVENTS = frozenset((Notice, Reset, Restart, Datum))
 _SORTED_FIXES = 256  # a skipped fix gets its verdict before earlier ones that wait for odometry
 
 
@@ -62,7 +77,7 @@ class TrackWriter:
                 t = -inf if isnan(record.fix.t) else record.fix.t
                 heapq.heappush(self._held, (t, self.fixes, record))
                 self._write_fixes(keep=_SORTED_FIXES)
-            elif type(record) in (Notice, Reset, Restart, Datum):
+            elif type(record) in _EVENTS:
                 events.append(record)
                 if type(record) is Restart:
                     self._write_fixes(keep=0)
@@ -75,18 +90,16 @@ class TrackWriter:
 
     def _add_pose(self, pose: Pose) -> None:
         self.poses += 1
-        self.located_poses += pose.located
-        var_e, var_n, var_u = pose.var_enu_m2
+        t, located, lat, lon, alt, rpy, speed, (east, north, up) = pose[:8]
+        self.located_poses += located
+        odometry = pose.odometry
         self._trajectory.add(
-            (
-                *(pose.t, pose.lat_deg, pose.lon_deg, pose.alt_m),
-                *pose.rpy_rad,
-                *(pose.speed_mps, sqrt(var_e), sqrt(var_n), sqrt(var_u), pose.hpl_m),
-                *(sqrt(pose.var_yaw_rad2), pose.heading_known),
-                *(pose.gyro_bias_z_rps, pose.wheel_scale),
-                *pose.odometry.position_odom_m,
-                pose.odometry.rpy_rad[2],
-            )
+            (t, lat, lon, alt)  # noqa: RUF005 (joining tuples is quicker than unpacking them)
+            + rpy
+            + (speed, sqrt(east), sqrt(north), sqrt(up), pose.hpl_m, sqrt(pose.var_yaw_rad2))
+            + (pose.heading_known, pose.gyro_bias_z_rps, pose.wheel_scale)
+            + odometry.position_odom_m
+            + odometry.rpy_rad[2:]
         )
 
     def _write_fixes(self, keep: int) -> None:
@@ -143,3 +156,28 @@ def write_truth(path: Path, truth: Spool) -> None:
         for rows in truth:
             for row in zip(*rows.T.tolist(), strict=True):
                 table.add(row)
+
+
+def read_poses(path: Path) -> Iterator[Pose]:
+    """A trajectory's rows as poses again. What the table does not hold is NaN."""
+    unknown = (nan, nan, nan)
+    for block in TableReader(path, list(_TRAJECTORY_FORMATS), may_be_empty=True):
+        for row in block.tolist():
+            t, lat, lon, alt, roll, pitch, yaw, speed, east, north, up, hpl, *rest = row
+            sigma_yaw, heading_known, bias, scale, x, y, z, odom_yaw = rest
+            odometry = LocalOdometry(
+                t, (x, y, z), (roll, pitch, odom_yaw), speed, unknown, unknown, unknown, nan, nan
+            )
+            place = (not isnan(lat), lat, lon, alt, (roll, pitch, yaw), speed)
+            spread = ((east * east, north * north, up * up), nan, sigma_yaw * sigma_yaw, hpl)
+            yield Pose(t, *place, *spread, bool(heading_known), scale, bias, odometry)
+
+
+def read_verdicts(path: Path) -> Iterator[JudgedFix]:
+    """A table of fixes as verdicts again."""
+    with path.open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            t, lat, lon, alt = (float(row[name] or nan) for name in _PLACE)
+            yield JudgedFix(
+                Fix(t, lat, lon, alt), Verdict(t, row["accepted"] == "1", row["reason"])
+            )

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .plain_rows import plain_text
+
 _BLOCK_ROWS = 2048
 _FORMATS = {"lat": "%.9f", "lon": "%.9f", "status": "%.0f", "satellites": "%.0f"}
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
-# Marks the numbers of a row with text in it, so that a "nan" in the text is left alone.
+# Marks a row's numbers, so that a "nan" in its text is left alone.
 _NUMBER = "\0"
 
 
@@ -22,8 +25,9 @@ class TableWriter:
 
     def __init__(self, path: Path, formats: Mapping[str, str]) -> None:
         self._texts = [i for i, form in enumerate(formats.values()) if form == "%s"]
-        self._mark = _NUMBER if self._texts else ""
-        self._line = ",".join(f if f == "%s" else self._mark + f for f in formats.values()) + "\n"
+        self._line = ",".join(f if f == "%s" else _NUMBER + f for f in formats.values()) + "\n"
+        fixed = [re.fullmatch(r"%\.(\d)f|%d", form) for form in formats.values()]
+        self._decimals = [int(form[1] or 0) for form in fixed if form] if all(fixed) else []
         self._rows: list[tuple[Any, ...]] = []
         self._file = path.open("w", encoding="utf-8", errors="replace", newline="")
         self._file.write(",".join(formats) + "\n")
@@ -46,10 +50,14 @@ class TableWriter:
             self._flush()
 
     def _flush(self) -> None:
-        rows = map(self._quoted, self._rows) if self._texts else self._rows
-        text = "".join(map(self._line.__mod__, rows)).replace(self._mark + "nan", "")
-        self._rows = []
-        self._file.write(text.replace(_NUMBER, ""))
+        rows, self._rows, text = self._rows, [], None
+        if rows and self._decimals:
+            numbers = np.fromiter(chain.from_iterable(rows), float)
+            text = plain_text(numbers.reshape(len(rows), len(self._decimals)), self._decimals)
+        if text is None:
+            lines = map(self._line.__mod__, map(self._quoted, rows))
+            text = "".join(lines).replace(_NUMBER + "nan", "").replace(_NUMBER, "")
+        self._file.write(text)
 
     def _quoted(self, row: tuple[Any, ...]) -> tuple[Any, ...]:
         cells = list(row)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -13,6 +14,10 @@ from ..core.geodesy import Array
 from . import cells
 from .files import line_blocks
 from .header import find_header, split_line
+from .plain_rows import plain_rows
+
+# Not a spreadsheet's #DIV/0!, #N/A or ####.
+_COMMENT = re.compile(r"\s*(```|#(?!([A-Z/0]+[!?]|N/A|##+)\s*[,;\t]))")
 
 
 def read_table(
@@ -48,34 +53,31 @@ class TableReader:
         count = 0
         first = (self._header.lines + 1, self._first_block)
         for line, text in itertools.chain([first], self._blocks):
-            columns, lines = self._split_regular(line, text) or self._split_any(line, text)
-            if lines:
-                count += len(lines)
-                yield self._values(columns, lines)
+            rows = self._plain_rows(text)
+            if rows is None:
+                rows = self._values(*self._split(line, text))
+            if len(rows):
+                count += len(rows)
+                yield rows
         if not count and not self._may_be_empty:
             raise InputError(f"{self.path}: there are no rows below the header")
 
-    def _split_regular(self, line: int, text: str) -> tuple[list[list[str]], Sequence[int]] | None:
-        """Split a whole block at once, if each of its lines is a plain row."""
+    def _plain_rows(self, text: str) -> Array | None:
         separator, width, indices = self._header[:3]
-        if separator == " " or '"' in text or "#" in text or not text.endswith("\n"):
+        if not self._mark and separator != ",":
+            return None  # a point may yet turn out to mark thousands
+        table = plain_rows(text, separator, self._mark or ".", width)
+        if table is None or not np.all(abs(table[:, indices[0]]) < cells.MAX_PLAIN_SECONDS):
             return None
-        # Each line end becomes a cell of its own, which shows a row of another width.
-        flat = text.replace("\n", f"{separator}\n{separator}").split(separator)[:-1]
-        count, step = text.count("\n"), width + 1
-        if len(flat) != count * step or flat[width::step].count("\n") != count:
-            return None
-        columns = [[] if index is None else flat[index::step] for index in indices]
-        if "" in columns[0] or self._header.cells[indices[0] or 0] in columns[0]:
-            return None
-        return columns, range(line, line + count)
+        absent = np.full(len(table), np.nan)
+        return np.column_stack([absent if i is None else table[:, i] for i in indices])
 
-    def _split_any(self, first_line: int, text: str) -> tuple[list[list[str]], Sequence[int]]:
+    def _split(self, first_line: int, text: str) -> tuple[list[list[str]], Sequence[int]]:
         separator, width, indices, header, _ = self._header
         needed = max(i for i, name in enumerate(header) if name.strip()) + 1
         rows, lines = [], []
         for line, content in enumerate(text.split("\n"), first_line):
-            if content.lstrip().startswith(("#", "```")):
+            if _COMMENT.match(content):
                 continue
             row = split_line(content, separator)
             if row == header or not "".join(row).strip():
@@ -97,7 +99,7 @@ class TableReader:
         self._mark = self._mark or cells.decimal_mark(itertools.chain(*columns))
         values = np.full((len(lines), len(columns)), np.nan)
         for i, column in enumerate(columns):
-            if not any(column) and i > 0:
+            if not column or (i > 0 and not any(column)):
                 continue
             plain = self._plain_values(column)
             if plain is not None and (i > 0 or np.all(abs(plain) < cells.MAX_PLAIN_SECONDS)):
