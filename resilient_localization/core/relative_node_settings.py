@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .declaration import Group, setting
-from .records import Vector3
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class RelativeNodeSettings(Group):
     peer_odometry: bool = setting(
         True, "Take the peers' odometry/global. Without it, their Doppler gives their velocity."
     )
-    peer_antenna_position_m: Vector3 = setting(
+    peer_antenna_position_m: tuple[float, float, float] = setting(
         (0.0, 0.0, 0.0),
         "Position of a peer's GNSS antenna in its base_link, for the antenna's velocity in turns.",
         "m",

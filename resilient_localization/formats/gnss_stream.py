@@ -7,8 +7,11 @@ from math import inf
 from ..core.gnss_records import Epoch, GnssRecord
 from .gnss_dating import Dating
 from .gnss_frames import RTCM_START, Framer
-from .rtcm_decoder import PREFERENCE_S, RtcmDecoder
-from .ubx_decoder import UbxDecoder
+from .rtcm_decoder import PREFERENCE_S, RtcmDecoder, ends_epoch, message_number
+from .rtcm_messages import READ_NUMBERS
+from .ubx_decoder import RAWX, SFRBX, UbxDecoder
+
+_PACKED_BYTES = 16_384  # a message is sent at this size even if its epoch has not ended
 
 
 class StreamDecoder:
@@ -48,3 +51,29 @@ class StreamDecoder:
             for x in records
             if not isinstance(x, Epoch) or abs(x.t_gps_s - self._last_ubx_gps_s) > PREFERENCE_S
         ]
+
+
+class EpochPacker:
+    """Picks the frames that `StreamDecoder` reads, and packs them an epoch to a message."""
+
+    def __init__(self) -> None:
+        self.framer = Framer()
+        self._waiting = b""
+
+    def feed(self, data: bytes, is_idle: bool = False) -> list[bytes]:
+        """The messages that these bytes complete. While the line is idle, no frame is kept back."""
+        messages = []
+        for frame in self.framer.feed(data):
+            if frame[0] == RTCM_START:
+                is_read, is_last = message_number(frame) in READ_NUMBERS, ends_epoch(frame)
+            else:
+                is_read, is_last = frame.startswith((RAWX, SFRBX)), frame.startswith(RAWX)
+            if is_read or is_last:
+                self._waiting += frame
+            if is_last or len(self._waiting) > _PACKED_BYTES:
+                messages.append(self._waiting)
+                self._waiting = b""
+        if is_idle and self._waiting:
+            messages.append(self._waiting)
+            self._waiting = b""
+        return messages

@@ -10,7 +10,7 @@ from .gnss_bits import Bits
 from .gnss_dating import Dating
 from .gnss_elements import glonass_ephemeris, kepler_ephemeris, unpack
 from .gnss_tracking import Measurement, Signal, Tracker
-from .rtcm_messages import EPHEMERIS_LAYOUTS, LEGACY_SYSTEMS, MSM_BASES, MSM_NUMBERS
+from .rtcm_messages import EPHEMERIS_LAYOUTS, LEGACY_SYSTEMS, MSM_NUMBERS, MSM_READ
 from .rtcm_observations import LegacyReader, read_msm
 
 PREFERENCE_S = 10.0  # how long the better of two kinds of observations shuts the other out
@@ -52,11 +52,10 @@ class RtcmDecoder:
         if number in EPHEMERIS_LAYOUTS:
             return self._ephemeris(*EPHEMERIS_LAYOUTS[number], bits)
         records: list[GnssRecord] = []
-        base, level = number - number % 10, number % 10
         if number in LEGACY_SYSTEMS:
             records += self._observations(LEGACY_SYSTEMS[number], number, bits)
-        elif base in MSM_BASES and 4 <= level <= 7:
-            records += self._observations(MSM_BASES.index(base), number, bits)
+        elif number in MSM_READ:
+            records += self._observations(MSM_READ[number], number, bits)
         return [*records, *self.flush()] if ends_epoch(frame) else records
 
     def flush(self) -> list[Epoch]:

@@ -64,3 +64,5 @@ EPHEMERIS_LAYOUTS = {
     1045: (System.GALILEO, f"{_GALILEO} delay e5a_status e5a_invalid 7"),
     1046: (System.GALILEO, f"{_GALILEO} 10 delay e5b_status e5b_invalid e1_status e1_invalid 2"),
 }
+MSM_READ = {base + level: system for system, base in enumerate(MSM_BASES) for level in range(4, 8)}
+READ_NUMBERS = {*LEGACY_SYSTEMS, *MSM_READ, *EPHEMERIS_LAYOUTS}
