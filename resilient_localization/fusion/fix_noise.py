@@ -21,7 +21,7 @@ ENOUGH_SATELLITES = 8
 LEAST_SIGMA_M = 0.01
 PRECISE_SIGMA_M = 0.07  # a claim below this rests on fixed carrier ambiguities
 
-SHORTEST_WANDER_S, LONGEST_WANDER_S = 15.0, 90.0
+SHORTEST_WANDER_S, USUAL_WANDER_S = 15.0, 45.0
 DRIFT_MEMORY_S = 5.0
 DRIFT_ALARM = 2.5  # the innovations' running mean has this much energy, against 1 by chance
 WANDER_FORGETS_S = 300.0
@@ -56,18 +56,18 @@ class FixNoise(NamedTuple):
     @property
     def wander_lasts_s(self) -> float:
         """Orbit and atmosphere errors last a minute; what exceeds the claim is brief multipath."""
-        return max(SHORTEST_WANDER_S, min(LONGEST_WANDER_S / self.wander, LONGEST_WANDER_S))
+        return max(SHORTEST_WANDER_S, min(2 * USUAL_WANDER_S / self.wander, USUAL_WANDER_S))
 
     @staticmethod
     def expected(claim_m: float) -> FixNoise:
         """What to assume before any fix has been compared with dead reckoning."""
         metre_class = min(claim_m / 0.4, 1.0)
-        return FixNoise(1.0 - 0.5 * metre_class, 0.5 + 1.5 * metre_class)
+        return FixNoise(0.8 - 0.3 * metre_class, 1.0 + metre_class)
 
     def learned(self, claim_m: float, miss: complex, distance2: float, dt_s: float) -> FixNoise:
         """After a fix with this innovation and squared Mahalanobis distance, `dt_s` after another."""
         dt_s = min(dt_s, 1.0)
-        least_white = max(0.1, min(0.8, 0.02 / claim_m))
+        least_white = max(0.1, min(0.7, 0.02 / claim_m))
         rate = min(0.25 * dt_s + 0.02, 0.15)
         white = max(self.white * sqrt(1 + rate * (min(distance2 / 2, 6.0) - 1)), least_white)
 
@@ -79,7 +79,6 @@ class FixNoise(NamedTuple):
             growth = exp(0.1 * dt_s * min(energy - DRIFT_ALARM, 4.0))
             wander, drift = self.wander * growth, drift / growth
         else:
-            least = min(FixNoise.expected(claim_m).wander, 1.0)
             calm = max(1 - energy, 0.0)
-            wander = max(self.wander * exp(-calm * dt_s / WANDER_FORGETS_S), least)
+            wander = max(self.wander * exp(-calm * dt_s / WANDER_FORGETS_S), 1.0)
         return FixNoise(white, wander, drift)

@@ -53,6 +53,7 @@ SCRUB_NOISE = 0.03**2  # m^2 for each radian of turn
 TURN_NOISE = 0.001**2  # rad^2 for each radian of turn
 SCALE_NOISE, SLOPE_NOISE = 2e-5**2, 3e-4**2  # for each metre
 BIAS_NOISE, DRIFT_NOISE = 1e-5**2, 1e-7**2  # for each second
+DRIFT_OF_BIAS = 2e-5  # a gyro with a large bias is one that drifts
 SLIP_NOISE, SWERVE_NOISE = 2.0**2, 0.005**2  # for each second, at full slack
 
 _IDENTITY = np.eye(SIZE)
@@ -157,7 +158,8 @@ def predict(
 
     x[BIAS] += x[DRIFT] * dt_s
     move[BIAS, DRIFT] = dt_s
-    noise[BIAS, BIAS], noise[DRIFT, DRIFT] = BIAS_NOISE * dt_s * looseness, DRIFT_NOISE * dt_s
+    noise[BIAS, BIAS] = BIAS_NOISE * dt_s * looseness
+    noise[DRIFT, DRIFT] = (DRIFT_NOISE + (DRIFT_OF_BIAS * x[BIAS]) ** 2) * dt_s
     for index, lasts_s, variance in (
         (WANDER_EAST, wander_lasts_s, wander_m2[0]),
         (WANDER_NORTH, wander_lasts_s, wander_m2[1]),

@@ -12,7 +12,7 @@ from cmath import phase
 from math import inf, radians, sqrt
 from typing import NamedTuple
 
-from ..core.kalman import largest_variance, squared_distance
+from ..core.kalman import largest_variance
 from ..core.records import Reset
 from ..core.settings import Settings
 from . import map_model as model
@@ -31,6 +31,10 @@ WELL_INSIDE = 6.0  # squared sigmas
 USUAL_STEP = 9.0  # squared sigmas
 LONGEST_DOUBT_S = 300.0
 CALM_S = 2.0
+
+CAME_BACK = "the fixes came back to the earlier track"
+DRIFTED = "dead reckoning had slipped or drifted"
+OUTLASTED = "the fixes outlasted what dead reckoning can vouch for"
 
 
 class _Move(NamedTuple):
@@ -135,10 +139,8 @@ class ResilientGate(Gate):
             return False
         track = self.track
         wander_m = complex(track.x[model.WANDER_EAST], track.x[model.WANDER_NORTH])
-        usual_m2 = (track.noise.white**2 + track.noise.wander**2) * sighting.claim_m**2
-        var_east, var_north, cov = track.level_covariance_m2()
-        off_m = innovation.miss_m + wander_m
-        return squared_distance(off_m, var_east + usual_m2, var_north + usual_m2, cov) < USUAL_STEP
+        usual_m2 = (FixNoise.expected(sighting.claim_m).wander * sighting.claim_m) ** 2
+        return abs(innovation.miss_m + wander_m) ** 2 < USUAL_STEP * usual_m2
 
     def _accept(
         self, sighting: Sighting, innovation: Innovation, why: str, on_sufferance: bool
@@ -147,7 +149,7 @@ class ResilientGate(Gate):
         before_m2 = largest_variance(*track.level_covariance_m2())
         track.use(sighting, innovation)
         coasted = self._dispute or t - self._anchors[sighting.precise].t > GAP_S
-        if coasted and before_m2 > 9 * largest_variance(*track.level_covariance_m2()):
+        if coasted and before_m2 > 1.5 * largest_variance(*track.level_covariance_m2()):
             # After coasting, a false fix can be inside the gate too.
             radius_m = sqrt(abs(innovation.miss_m) ** 2 + 4 * before_m2)
             doubt_t = t + self._doubt_s() if on_sufferance else t
@@ -173,13 +175,15 @@ class ResilientGate(Gate):
             self._calm = (t, 0j)
             return
         since_t, drift_m = self._calm[0], self._calm[1] + innovation.miss_m
-        self._calm = (since_t, drift_m)
-        if abs(drift_m) > 5 * sighting.claim_m + 0.01 * abs(self.track.at.speed_mps):
-            self._calm = (t, 0j)
+        # Less what the filter leaves of this miss, the sum is the fixes' motion against the wheels'.
+        left = (self.track.noise.white * sighting.claims_m[0]) ** 2 / innovation.var_east_m2
+        if abs(drift_m) > 5 * sighting.claim_m + 0.02 * abs(self.track.at.speed_mps):
+            since_t, drift_m = t, 0j
         elif t - since_t >= CALM_S:
-            self.track.set_noise(sighting, expected)
+            self.track.noise = expected
             self.track.reanchor(sighting)
             self._support_s = (0.0, 0.0)
+        self._calm = (since_t, drift_m - min(left, 1.0) * innovation.miss_m)
 
     def _dispute_fix(
         self, sighting: Sighting, innovation: Innovation, continues: bool
@@ -205,7 +209,8 @@ class ResilientGate(Gate):
         for rival in steady:
             if why := self._has_won(rival, sighting, dispute):
                 return self._switch(rival, sighting, innovation, why)
-        wait_s = max(self._patience_s(dispute.first, sighting), SCATTER_CONFIRM_S)
+        first = dispute.first._replace(excess=inf) if dispute.first.after_gap else dispute.first
+        wait_s = max(self._patience_s(first, sighting), SCATTER_CONFIRM_S)
         if age_s > wait_s + (CONFIRM_S if steady else 0.0):
             return self._lower_trust(sighting, innovation, dispute)
         rigid = steady[0].series if steady and steady[0].kind == "rigid" else 0
@@ -214,10 +219,8 @@ class ResilientGate(Gate):
 
     def _onset(self, sighting: Sighting, innovation: Innovation) -> Onset:
         anchor, t = self._anchors[sighting.precise], sighting.fix.t
-        excess = drift_excess(innovation, self.track, anchor)
-        if self._undone(innovation.miss_m) is not None:
-            excess = min(excess, 1.0)
-        return Onset(innovation.miss_m, excess, t - anchor.t > GAP_S)
+        excess, rigid = (drift_excess(innovation, self.track, anchor, s) for s in (True, False))
+        return Onset(innovation.miss_m, excess, rigid, t - anchor.t > GAP_S)
 
     def _undone(self, miss_m: complex) -> int | None:
         """The index of the move whose starting place these fixes have come back to."""
@@ -233,13 +236,16 @@ class ResilientGate(Gate):
         alive = [rival for rival in self._rivals if rival.alive]
         onset, new_run = dispute.onset, dispute.onset.miss_m == innovation.miss_m
         if innovation.distance2 <= self.limit:
-            onset = onset._replace(excess=min(onset.excess, 1.0))
+            onset = onset._replace(excess=1.0, rigid_excess=1.0)
         fitting = {rival.kind == "rigid" for rival in alive if not rival.strikes}
         kinds = [] if True in fitting else ["rigid"]
         if False not in fitting:
             kinds.append("loose" if new_run else "lost")
         for kind in kinds:
-            alive.append(Rival(kind, self.track, sighting, onset, self._new_series()))
+            own = (
+                onset._replace(excess=onset.rigid_excess) if new_run and kind == "rigid" else onset
+            )
+            alive.append(Rival(kind, self.track, sighting, own, self._new_series()))
         self._rivals = sorted(alive, key=lambda rival: rival.kind != "rigid")
 
     def _patience_s(self, onset: Onset, sighting: Sighting) -> float:
@@ -251,15 +257,13 @@ class ResilientGate(Gate):
         """Why the rival should lead now, or nothing."""
         t, onset = sighting.fix.t, rival.onset
         age_s = t - rival.born_t
-        crept = onset is dispute.first and onset.excess <= 1 and not onset.after_gap
+        crept = onset.miss_m == dispute.first.miss_m and onset.excess <= 1 and not onset.after_gap
         if age_s < (CREEP_CONFIRM_S if crept and rival.kind != "lost" else CONFIRM_S):
             return ""
         if self._undone(onset.miss_m) is not None:
-            return "the fixes came back to the earlier track"
-        if onset.excess <= 1:
-            return "dead reckoning had slipped or drifted"
+            return CAME_BACK
         if t - dispute.start_t >= self._patience_s(onset, sighting):
-            return "the fixes outlasted what dead reckoning can vouch for"
+            return OUTLASTED if onset.excess > 2 else DRIFTED
         if onset.after_gap and rival.fixes >= 5 and rival.track.aligned and self.track.aligned:
             if abs(phase(rival.track.gain() / self.track.gain())) > TURNED_RAD:
                 return "the heading had gone wrong"  # an offset would have kept the direction
@@ -276,11 +280,11 @@ class ResilientGate(Gate):
         if undone is not None:
             self._support_s, self._moves = self._moves[undone].support_s, self._moves[:undone]
         else:
-            outlasted = onset.excess > 1 and "outlasted" in why
-            radius_m = 0.3 * abs(shift_m) + abs(shift_m - onset.miss_m)
-            doubt_t = t + (self._doubt_s() if outlasted else 0.0)
-            forget_t = inf if outlasted else t + self._max_offset_s
-            self._remember(_Move(shift_m, radius_m, forget_t, doubt_t, self._support_s))
+            outlasted = why == OUTLASTED
+            doubt_s = self._doubt_s() if outlasted else 0.0
+            forget_s = 10 * self._support_s[0] if outlasted else self._max_offset_s
+            move = _Move(shift_m, 0.3 * abs(shift_m), t + forget_s, t + doubt_s, self._support_s)
+            self._remember(move)
             if outlasted:
                 self._support_s = (0.0, 0.0)
         self.track, self._series = rival.track, rival.series
@@ -297,8 +301,8 @@ class ResilientGate(Gate):
         step_m = sqrt(dispute.steps_m2 / max(dispute.fixes - 1, 1)) / 2
         wander_m = max(abs(innovation.miss_m), step_m)
         white, wander, _ = track.noise
-        noise = FixNoise(max(white, step_m / claim_m), max(wander, wander_m / claim_m))
-        track.set_noise(sighting, noise)
+        track.noise = FixNoise(max(white, step_m / claim_m), max(wander, wander_m / claim_m))
+        track.widen({model.EAST: wander_m / 3, model.NORTH: wander_m / 3})
         track.forget_wander()
         self._support_s = (0.0, 0.0)
         why = f"the fixes scatter by {wander_m:.1f} m, far above their claim: used with less weight"

@@ -11,7 +11,8 @@ from .track import Innovation, Sighting, Track
 from .waypoints import Waypoint
 
 STEADY_FIXES = 3
-DRIFT_SIGMAS = 5.0
+DRIFT_SIGMAS = 4.3
+LEAST_DRIFT_M = 0.1
 DRIFT_SHARE = 0.01  # of the distance driven, for errors that the filter does not model
 LONGEST_SLIP_M = 50.0
 GAP_S = 2.5  # over a longer time, a jump cannot be told from a drift
@@ -22,6 +23,7 @@ class Onset(NamedTuple):
 
     miss_m: complex
     excess: float  # the miss over what dead reckoning could have drifted; up to 1 is a drift
+    rigid_excess: float  # the same if no slip goes on, as for fixes that keep their shape at once
     after_gap: bool
 
 
@@ -73,15 +75,17 @@ class Rival:
         return self.strikes <= (2 if self.fixes > STEADY_FIXES else 0)
 
 
-def drift_excess(innovation: Innovation, track: Track, anchor: Waypoint) -> float:
+def drift_excess(innovation: Innovation, track: Track, anchor: Waypoint, slipping: bool) -> float:
     """A miss, over what dead reckoning can have drifted since a fix last held it at `anchor`."""
     at, miss_m = track.at, innovation.miss_m
     dt_s, distance_m = at.t - anchor.t, at.distance_m - anchor.distance_m
-    bound_m = DRIFT_SIGMAS * innovation.sigma_m + DRIFT_SHARE * distance_m
+    bound_m = LEAST_DRIFT_M + DRIFT_SIGMAS * innovation.sigma_m + DRIFT_SHARE * distance_m
     # Where an accelerometer watches the wheels, only a small slip goes unnoticed.
     unseen = 0.1 + 0.9 * at.unchecked
     if dt_s > GAP_S or not track.aligned:
         return abs(miss_m) / (bound_m + unseen**2 * min(distance_m / 4, LONGEST_SLIP_M))
-    slip_m = unseen * max(abs(at.speed_mps), abs(anchor.speed_mps), 1.0) * dt_s
+    slip_m = (
+        (unseen if slipping else 0.1) * max(abs(at.speed_mps), abs(anchor.speed_mps), 1.0) * dt_s
+    )
     body_m = miss_m / (track.gain() * rect(1.0, (at.yaw_rad + anchor.yaw_rad) / 2))
     return abs(complex(body_m.real / (bound_m + slip_m), body_m.imag / bound_m))

@@ -91,6 +91,7 @@ class Track:
         self._wander_m2: Vector3 = (1.0, 1.0, 1.0)
         self._looseness = 1.0
         self._used_s = 0.0
+        self._stood = False
         self._used_t = self._height_t = self._velocity_t = at.t
         self._origin_deg = self._metres_per_degree = (nan, nan)
 
@@ -127,6 +128,7 @@ class Track:
             x, cov = x.copy(), cov.copy()
             kalman.restarted(x, cov, BIAS, bias_z_rps, 100 * variance)
         self.x, self.cov = kalman.conditioned(x, cov, BIAS, bias_z_rps, variance)
+        self._stood = True
 
     def place(self, lat_deg: float, lon_deg: float, variance_m2: float) -> None:
         """Forget the position, and put base_link here."""
@@ -166,6 +168,9 @@ class Track:
         """Forget the position, height included, and start from this fix."""
         self.place(sighting.fix.lat_deg, sighting.fix.lon_deg, UNKNOWN_M2)
         self._last, self._height_t = None, -1e300
+        if sighting.precise and not self._used_s and not self._stood:
+            # Such fixes soon tell the bias. Coarse ones would sooner mislead it.
+            self.widen({BIAS: radians(2.0)})
         self.use(sighting, self.test(sighting), learn=False)
 
     def test(self, sighting: Sighting) -> Innovation:
@@ -226,7 +231,7 @@ class Track:
         if growth > 1:  # what was learned lately rests on fixes that were worse than they seemed
             lately = min(LATELY_S / max(self._used_s, 1e-3), 1.0)
             stretch = np.ones(model.SIZE)
-            for index, limit in ((HEADING, 0.4), (BIAS, radians(1.0))):
+            for index, limit in ((HEADING, 0.4), (BIAS, radians(2.0))):
                 if self.aligned and self.cov[index, index] < limit**2:
                     stretch[index] = growth**lately
             stretch[[EAST, NORTH, WANDER_EAST, WANDER_EAST + 1]] = growth ** max(lately, 0.5)
@@ -344,5 +349,6 @@ class Track:
         self.aligned = True
         if (abs(g) - scale) ** 2 < 9 * (var_scale + self.cov[SCALE, SCALE]):
             self.x, self.cov = kalman.conditioned(self.x, self.cov, SCALE, scale, var_scale)
-        elif 0.6 < abs(g) / scale < 1.6:  # sooner poor fixes than such wheels; beyond, wrong units
+        elif 0.6 < abs(g) / scale < 1.6 or self.at.sigma_speed_mps > 0.1:
+            # Poor fixes are likelier than such wheels. Further off, the speed has the wrong unit.
             kalman.restarted(self.x, self.cov, SCALE, scale, var_scale)

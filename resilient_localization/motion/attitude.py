@@ -31,7 +31,10 @@ BLIND_YAW_NOISE = 0.15**2  # rad^2/s, where nothing does
 UNMEASURED_TILT_RAD = 0.1
 UNKNOWN_SPEED_MPS = 10.0
 BLIND_ACCELERATION_MPS2 = 1.0
-START_BIAS_RPS = radians(1.0)
+START_BIAS_RPS = radians(2.0)
+HARDEST_ACCELERATION_MPS2 = 4.0
+LEAST_LEAP_MPS = 0.5
+SLIP_LASTS_S = 2.5
 WHEELS_AWAITED_S = 0.5
 
 
@@ -54,6 +57,7 @@ class AttitudeStage:
         self._var_tilt_rad2 = UNMEASURED_TILT_RAD**2
         self._held_speed = (nan, 0.0, UNKNOWN_SPEED_MPS)  # time, speed and sigma, last measured
         self._quiet = _Quiet()
+        self._leap = _Leap()
         self._slips = 0
 
     def add(self, record: Record) -> list[Record]:
@@ -194,7 +198,9 @@ class AttitudeStage:
         """Mean forward speed over the stride, on the wheels' scale, and its variance."""
         speed, wheel_mps = self._filter, stride.wheel_mps
         if not isnan(wheel_mps) and not (speed and speed.slipping):
-            sigma_mps = wheel_sigma_mps(wheel_mps) + (speed.doubt_mps if speed else 0.0)
+            sigma_mps = wheel_sigma_mps(wheel_mps) + (
+                speed.doubt_mps if speed else self._leap.doubt_mps(stride)
+            )
             self._held_speed = (stride.t, wheel_mps, sigma_mps)
             return wheel_mps, sigma_mps**2
         if speed:
@@ -207,6 +213,31 @@ class AttitudeStage:
         if not age_s < UNKNOWN_SPEED_MPS / BLIND_ACCELERATION_MPS2:
             return 0.0, UNKNOWN_SPEED_MPS**2 + speed_mps**2  # never drive on for ever unseen
         return speed_mps, (sigma_mps + BLIND_ACCELERATION_MPS2 * age_s) ** 2
+
+
+class _Leap:
+    """With no accelerometer, only a change of speed that no vehicle can make betrays a slip."""
+
+    def __init__(self) -> None:
+        self._t = self._plausible_mps = nan
+        self._doubt_mps = 0.0
+
+    def doubt_mps(self, stride: Stride) -> float:
+        dt_s = stride.t - self._t
+        change_mps = stride.wheel_mps - self._plausible_mps
+        if not dt_s < 1.0:
+            self._t, self._plausible_mps = stride.t, stride.wheel_mps
+            return 0.0
+        most_mps = HARDEST_ACCELERATION_MPS2 * dt_s
+        self._t = stride.t
+        self._plausible_mps += max(-most_mps, min(change_mps, most_mps))
+        leap_mps = abs(stride.wheel_mps - self._plausible_mps)
+        self._doubt_mps *= 1 - dt_s / SLIP_LASTS_S
+        if leap_mps > LEAST_LEAP_MPS:
+            self._doubt_mps = max(self._doubt_mps, 1.5 * leap_mps)
+        elif self._doubt_mps < 0.1:
+            self._doubt_mps = 0.0
+        return self._doubt_mps
 
 
 class _Quiet:

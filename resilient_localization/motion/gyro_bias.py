@@ -31,7 +31,7 @@ from .strides import Stride, Strider, zero_for_nan
 
 WINDOW_S = 0.5
 SETTLING_S = 2.0  # wheels read zero while the vehicle still creeps and turns
-START_SIGMA_RPS = radians(1.0)
+START_SIGMA_RPS = radians(2.0)
 SAVED_SIGMA_RPS = radians(0.1)  # the bias differs from one power-up to the next
 DRIFT_SIGMA_RPS2 = radians(0.001)
 BIAS_NOISE = 2e-5**2  # rad^2/s^3
@@ -40,6 +40,8 @@ GYRO_NOISE = 2e-4**2  # rad^2/s
 STANDING_NOISE = 6e-4**2  # rad^2/s: at rest, with less vibration, the bias is not quite the same
 ERROR_LASTS_S = 3.0  # correlation time of the orientation's error
 LOOSEST_HOLD_RAD2 = radians(5.0) ** 2
+UNKNOWN_RAD2 = 1e4
+SURPRISES_IN_A_ROW = 4
 MAX_WAITING = 2000  # strides or attitudes, while the other topic is late
 
 ANGLE, BIAS, DRIFT = range(3)
@@ -49,17 +51,23 @@ ANGLE, BIAS, DRIFT = range(3)
 def _track(
     x: Array, cov: Array, dt_s: float, gained_rad: float, noise: float, hold_rad2: float
 ) -> tuple[Array, Array, float]:
-    """One axis over one window. ANGLE is how far the gyro has run ahead of the orientation."""
+    """One axis over one window. ANGLE is how far the gyro ran ahead, less the bias's share.
+
+    The last result is an angle too large to be believed, which was set aside.
+    """
     move = np.array(((1.0, dt_s, dt_s * dt_s / 2), (0.0, 1.0, dt_s), (0.0, 0.0, 1.0)))
     x = move @ x
     cov = move @ cov @ move.T + np.diag(np.array((noise, BIAS_NOISE, DRIFT_NOISE)) * dt_s)
     x[ANGLE] -= gained_rad
-    surprise = x[ANGLE] ** 2 / (cov[ANGLE, ANGLE] + hold_rad2)
+    aside_rad = 0.0
     if hold_rad2 < inf:
-        if surprise > 16:  # the orientation was reset, which is no rotation
-            cov[ANGLE, ANGLE] += 1e4 * x[ANGLE] ** 2
-        x, cov = conditioned(x, cov, ANGLE, 0.0, hold_rad2)
-    return x, cov, surprise
+        if x[ANGLE] ** 2 > 16 * (cov[ANGLE, ANGLE] + hold_rad2):  # a correction is no rotation
+            aside_rad = -x[ANGLE]
+            x[ANGLE], cov[ANGLE, :], cov[:, ANGLE] = 0.0, 0.0, 0.0
+            cov[ANGLE, ANGLE] = hold_rad2
+        else:
+            x, cov = conditioned(x, cov, ANGLE, 0.0, hold_rad2)
+    return x, cov, aside_rad
 
 
 class _Axis:
@@ -67,37 +75,45 @@ class _Axis:
         unknown = isnan(saved_rps)
         sigma_rps = START_SIGMA_RPS if unknown else SAVED_SIGMA_RPS
         self.x = np.array([0.0, 0.0 if unknown else saved_rps, 0.0])
-        self.cov = np.diag([1e4, sigma_rps**2, DRIFT_SIGMA_RPS2**2])
-        self._alarm = self._miss_rps = 0.0
+        self.cov = np.diag([UNKNOWN_RAD2, sigma_rps**2, DRIFT_SIGMA_RPS2**2])
+        self._surprises: list[tuple[float, float]] = []  # time and angle, all of one sign
 
-    def drive(self, dt_s: float, gained_rad: float, noise: float, var_rad2: float) -> None:
+    def drive(
+        self, t: float, dt_s: float, gained_rad: float, noise: float, var_rad2: float
+    ) -> None:
         held = var_rad2 < LOOSEST_HOLD_RAD2
         hold_rad2 = var_rad2 * ERROR_LASTS_S / dt_s + 1e-8 if held else inf
-        self.x, self.cov, surprise = _track.run(
+        self.x, self.cov, aside_rad = _track.run(
             self.x, self.cov, dt_s, gained_rad, noise, hold_rad2
         )
-        if not held and var_rad2 > 1.0:
-            self.cov[ANGLE, ANGLE] = max(self.cov[ANGLE, ANGLE], 1e4)
-        self._reopen_if(surprise > 16, dt_s, START_SIGMA_RPS)
+        if var_rad2 > 1.0:
+            self.forget_angle()
+        if aside_rad:
+            self._surprised(t, aside_rad, 15.0)
 
-    def stand(self, dt_s: float, rate_rps: float, noise: float) -> None:
-        x, cov, _ = _track.run(self.x, self.cov, dt_s, self.x[BIAS] * dt_s, 0.0, inf)
-        miss_rps, variance = rate_rps - x[BIAS], (noise + STANDING_NOISE) / dt_s
-        surprising = miss_rps**2 > 16 * (cov[BIAS, BIAS] + variance)
-        if surprising and cov[BIAS, BIAS] < SAVED_SIGMA_RPS**2:  # someone may be climbing in
-            self.x, self.cov = x, cov
+    def stand(self, t: float, dt_s: float, rate_rps: float, noise: float) -> None:
+        self.x, self.cov, _ = _track.run(self.x, self.cov, dt_s, self.x[BIAS] * dt_s, 0.0, inf)
+        miss_rps, variance = rate_rps - self.x[BIAS], (noise + STANDING_NOISE) / dt_s
+        known_rps2 = self.cov[BIAS, BIAS]
+        if known_rps2 < SAVED_SIGMA_RPS**2 and miss_rps**2 > 16 * (known_rps2 + variance):
+            self._surprised(t, miss_rps * dt_s, 1.5 * WINDOW_S)  # or someone is climbing in
         else:
-            self.x, self.cov = conditioned(x, cov, BIAS, rate_rps, variance)
-        self._alarm *= surprising and miss_rps * self._miss_rps > 0
-        self._miss_rps = miss_rps
-        self._reopen_if(surprising, dt_s, miss_rps)
+            self.x, self.cov = conditioned(self.x, self.cov, BIAS, rate_rps, variance)
 
-    def _reopen_if(self, surprised: bool, dt_s: float, sigma_rps: float) -> None:
-        """One surprise is an outlier; several in a short time mean that the bias has changed."""
-        self._alarm = self._alarm + 1 if surprised else self._alarm * max(1 - dt_s / 10, 0)
-        if self._alarm > 3.5:
-            self._alarm = 0.0
-            self.cov[BIAS, BIAS] += max(sigma_rps**2, SAVED_SIGMA_RPS**2)
+    def forget_angle(self) -> None:
+        self.cov[ANGLE, ANGLE] = max(self.cov[ANGLE, ANGLE], UNKNOWN_RAD2)
+
+    def _surprised(self, t: float, angle_rad: float, within_s: float) -> None:
+        """One surprise is an outlier. A row of them in one direction is a change of the bias."""
+        row = self._surprises
+        if row and (t - row[-1][0] > within_s or angle_rad * row[-1][1] < 0):
+            row.clear()
+        row.append((t, angle_rad))
+        if len(row) >= SURPRISES_IN_A_ROW:
+            change_rps = sum(angle for _, angle in row[1:]) / (t - row[0][0])
+            self.x[BIAS] += change_rps
+            self.cov[BIAS, BIAS] += change_rps**2
+            row.clear()
 
 
 class GyroBiasStage:
@@ -146,7 +162,7 @@ class GyroBiasStage:
         if self._start is None:
             self._start = attitude
             for axis in self._axes:
-                axis.cov[ANGLE, ANGLE] += 1e4
+                axis.forget_angle()
         else:
             if standing != self._standing and self._window:
                 bias = self._close()
@@ -187,7 +203,7 @@ class GyroBiasStage:
             for index, axis in enumerate(self._axes):
                 angle_rad = sum(stride.rate_rps[index] * stride.dt_s for stride in window)
                 if not isnan(angle_rad):
-                    axis.stand(dt_s, angle_rad / dt_s, noises[index])
+                    axis.stand(end.t, dt_s, angle_rad / dt_s, noises[index])
         else:
             self._stood_s = self._stood_s if dt_s < WINDOW_S / 2 else 0.0
             gained, turned_rad = self._gained_rad(start, end, window, dt_s)
@@ -195,7 +211,7 @@ class GyroBiasStage:
                 if measured[index]:
                     # Scale and mounting errors turn rotation into a false gain.
                     noise = noises[index] + (0.01 * turned_rad / dt_s) ** 2 * ERROR_LASTS_S
-                    axis.drive(dt_s, gained[index], noise, end.var_rpy_rad2[index])
+                    axis.drive(end.t, dt_s, gained[index], noise, end.var_rpy_rad2[index])
         return GyroBias(end.t, self._bias_rps())
 
     def _gained_rad(
@@ -214,5 +230,5 @@ class GyroBiasStage:
         gained = (p - x + bx * dt_s, q - y + by * dt_s, r - z + bz * dt_s)
         if abs(gained[2]) > 0.1 + 0.1 * dt_s:  # a heading reset, which a tilt spreads to all axes
             for axis in self._axes:
-                axis.cov[ANGLE, ANGLE] += 1e4
+                axis.forget_angle()
         return gained, abs(p) + abs(q) + abs(r)

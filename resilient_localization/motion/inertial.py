@@ -18,6 +18,7 @@ FORCE_NOISE = 0.01**2  # m^2/s^3
 GYRO_SCALE_NOISE = 0.01**2  # s: turning leaks into tilt through scale and cross-axis errors
 SLOPE_NOISE = 0.012**2  # rad^2/m: how fast a road's slope changes, where no gyro sees it
 UNMEASURED_FORCE_NOISE = 0.5**2
+PULL_MEMORY_S = 10.0
 KNOWN_MOUNTING_RAD = 0.005
 
 
@@ -52,6 +53,8 @@ class Inertial:
         self.values: list[float] = self.x.tolist()
         self.acceleration_mps2 = 0.0  # forward, over the last step
         self._smooth_acceleration_mps2 = 0.0
+        self._to_body, self._dt_s = rotations.IDENTITY, 0.0
+        self._pull_rps = 0j  # running mean of the tilt corrections: a gyro bias not yet learned
 
     def snapshot(self) -> Inertial:
         """A copy that later steps leave alone."""
@@ -67,10 +70,12 @@ class Inertial:
             p = q = 0.0
             noise_p = noise_q = SLOPE_NOISE * abs(vx)
         turning = GYRO_NOISE + GYRO_SCALE_NOISE * (p * p + q * q + r * r)
+        turning += 4 * abs(self._pull_rps) ** 2
         half = rotations.from_rotation_vector(p * dt_s / 2, q * dt_s / 2, r * dt_s / 2)
         middle = rotations.product(self.orientation, half)
         self.orientation = rotations.product(middle, half)
-        to_body = rotations.inverse(middle)
+        self._to_body = to_body = rotations.inverse(middle)
+        self._dt_s = dt_s
         up_x, _, up_z = rotations.rotated(to_body, (0.0, 0.0, ukf.GRAVITY_MPS2))
         if isnan(fy):  # as on a road with no bank
             fy, noise_y = r * vx, UNMEASURED_FORCE_NOISE
@@ -122,6 +127,8 @@ class Inertial:
         tilt = rotations.from_rotation_vector(self.values[ukf.TILT_X], self.values[ukf.TILT_Y], 0.0)
         self.orientation = rotations.normalized(rotations.product(tilt, self.orientation))
         self.x[ukf.TILT_X] = self.x[ukf.TILT_Y] = 0.0
+        x, y, _ = rotations.rotated(self._to_body, (self.values[0], self.values[1], 0.0))
+        self._pull_rps += (complex(x, y) - self._pull_rps * self._dt_s) / PULL_MEMORY_S
 
     def mounting(self) -> Quaternion:
         """The learned rotation from the IMU's axes to base_link's."""

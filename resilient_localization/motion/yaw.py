@@ -10,7 +10,7 @@ from ..core.records import Course
 
 UNKNOWN_RAD2 = pi**2 / 3
 HISTORY_S = 3.0
-BIAS_NOISE = 0.003**2  # rad^2/s: lets the course pull against a gyro bias that is not yet learned
+BIAS_NOISE = 0.003**2  # rad^2/s
 
 
 class Yaw:
@@ -22,6 +22,7 @@ class Yaw:
         self.held_s = 0.0
         self._correction_rad = 0.0
         self._turned_rad = 0.0
+        self._pull_rps = 0.0  # the corrections' running mean: a bias that is not yet learned
         self._history: deque[tuple[float, float]] = deque()
         self._course_t = 0.0
 
@@ -29,7 +30,7 @@ class Yaw:
         """Note a turn, so that a course that arrives late can be brought up to date."""
         self._turned_rad += angle_rad
         if variance_rad2:
-            variance_rad2 += self.variance_rad2 + BIAS_NOISE * dt_s
+            variance_rad2 += self.variance_rad2 + (BIAS_NOISE + self._pull_rps**2) * dt_s
             self.variance_rad2 = min(variance_rad2, UNKNOWN_RAD2)
         history = self._history
         history.append((t, self._turned_rad))
@@ -51,7 +52,11 @@ class Yaw:
         # Successive courses share their error: many of them are no better than one.
         self.variance_rad2 = max((1 - gain) * variance, min(variance, course.var_yaw_rad2))
         self.correction = rotations.from_rotation_vector(0.0, 0.0, self._correction_rad)
-        self.held_s += min(course.t - self._course_t, 1.0)
+        since_s = min(course.t - self._course_t, 1.0)
+        if self.held_s and since_s > 0:
+            pull_rps = max(-0.2, min(gain * miss_rad / since_s, 0.2))
+            self._pull_rps += (pull_rps - self._pull_rps) * since_s / 2
+        self.held_s += since_s
         self._course_t = course.t
 
     def _turned_at(self, t: float) -> float | None:
