@@ -34,8 +34,9 @@ def misses_from_rtklib_m(path):
     misses = {}
     for their, locate in theirs:
         same = ours.get((their.sat, their.toe.time), [])  # RTKLIB also reads SBAS and NavIC
-        if locate is rtklib.eph2pos:
-            same = [x for x in same if x.af0_s == pytest.approx(their.f0, rel=1e-13, abs=0)]
+        if locate is rtklib.eph2pos:  # Galileo sends two clocks with each orbit
+            clock = pytest.approx((their.f0, their.f1), rel=1e-13, abs=0)
+            same = [x for x in same if (x.af0_s, x.af1) == clock]
         for our in same[:1]:
             orbits = Orbits([our])
             for since_s in (-500.25, 0.0, 1700.5) + (7000.0,) * isinstance(our, KeplerEphemeris):
