@@ -6,8 +6,9 @@ same reason it follows a steady offset, once the jump into it has left the windo
 
 from __future__ import annotations
 
+import cmath
 import copy
-from math import radians
+from math import inf, radians
 
 import numpy as np
 
@@ -20,9 +21,11 @@ from .map_model import EAST, NORTH
 from .stationarity import LONG_EPOCHS, separation_rad
 from .track import Innovation, Sighting, Track
 
-# The thesis gives none of these. The windows are those of its chapter 5.
+# The thesis gives none of these.
+WINDOW_S = 3.0  # longer than a reflection lasts, and never fewer fixes than in chapter 5
 MAX_SEPARATION_RAD = radians(20.0)  # noise passes 19 times in 20; an outlier makes 29 or more
 RESET_WIDENING = 10.0  # of the jump: enough for the old position to count for nothing
+GAP_INTERVALS = 4.0  # g is not stretched over a gap this much longer than the step before
 TAPS = 3
 LEARNING_RATE = 0.3
 LEAST_STEP_SIGMAS = 3.0  # a step that drowns in the fixes' noise teaches little
@@ -32,7 +35,7 @@ class ModelError:
     """What dead reckoning gets wrong in a step: its mean g, and the scatter about that.
 
     g is linear in the recent steps (88), not in position, so the map's origin plays no part. Steps
-    are east + 1j * north: a weight's real part is slip, and its imaginary part sideslip.
+    are forward + 1j * left: a weight's real part is slip, and its imaginary part sideslip.
     Values are replaced, never changed, so a shallow copy is independent.
     """
 
@@ -40,36 +43,34 @@ class ModelError:
         self.weights = self._steps_m = np.zeros(TAPS, dtype=complex)
         self.scatter_m2: Array = np.zeros((2, 2))  # 2R + G, as last seen in a stationary window
         self.stationary = False
-        self._residuals_m = self._misfits_m = np.empty((0, 2))
+        self._window = np.empty((0, 5))  # rows of stamp, residual, and residual less g
 
     def predict(self, step_m: complex) -> complex:
         """g for the newest dead-reckoned step (89)."""
         self._steps_m = np.append(step_m, self._steps_m[:-1])
         return complex(self.weights @ self._steps_m)
 
-    def observe(self, residual_m: complex, noise_m2: float) -> None:
+    def observe(self, t: float, residual_m: complex, noise_m2: float) -> None:
         """Take that step's residual, and learn from it if the window is stationary."""
         misfit_m = residual_m - complex(self.weights @ self._steps_m)
-        self._residuals_m = _with(self._residuals_m, residual_m)
-        self._misfits_m = _with(self._misfits_m, misfit_m)
+        row = t, residual_m.real, residual_m.imag, misfit_m.real, misfit_m.imag
+        window = np.vstack([self._window, row])
+        recent = np.count_nonzero(window[:, 0] > t - WINDOW_S)
+        self._window = window = window[-max(recent, LONG_EPOCHS) :]
         self.stationary = (
-            len(self._residuals_m) == LONG_EPOCHS
-            and separation_rad(self._residuals_m, 2 * noise_m2) < MAX_SEPARATION_RAD
+            len(window) >= LONG_EPOCHS
+            and separation_rad(window[:, 1:3], 2 * noise_m2) < MAX_SEPARATION_RAD
         )
         if self.stationary:
             power_m2 = np.vdot(self._steps_m, self._steps_m).real + LEAST_STEP_SIGMAS**2 * noise_m2
             change = LEARNING_RATE * misfit_m * self._steps_m.conj() / power_m2  # (90)
             self.weights = self.weights + change
-            self.scatter_m2 = self._misfits_m.T @ self._misfits_m / LONG_EPOCHS  # (93)
+            self.scatter_m2 = window[:, 3:].T @ window[:, 3:] / len(window)  # (93)
 
     def covariance_m2(self, noise_m2: float) -> Array:
         """G: the part of the scatter that the two fixes' own noise does not explain."""
         values, vectors = np.linalg.eigh(self.scatter_m2)
         return vectors * np.maximum(values - noise_m2, 0.0) @ vectors.T
-
-
-def _with(window_m: Array, newest_m: complex) -> Array:
-    return np.vstack([window_m[1 - LONG_EPOCHS :], [newest_m.real, newest_m.imag]])
 
 
 class ModelErrorGate(Gate):
@@ -79,6 +80,7 @@ class ModelErrorGate(Gate):
         super().__init__(settings, track)
         self.error = ModelError()
         self._last: tuple[Sighting, complex] | None = None  # with the antenna's place in odom
+        self._interval_s = inf
         self._refusing = False
         self._series = 1
 
@@ -131,13 +133,18 @@ class ModelErrorGate(Gate):
         track, (last, last_odom_m) = self.track, self._last
         step_m = track.gain() * (self._antenna_odom_m(sighting) - last_odom_m)
         start_m, end_m = (track.local_m(*each.fix[1:3]) for each in (last, sighting))
-        residual_m = end_m - start_m - step_m
-        misfit_m = residual_m - self.error.predict(step_m)
+        interval_s = sighting.fix.t - last.fix.t
+        gap, self._interval_s = interval_s > GAP_INTERVALS * self._interval_s, interval_s
+        # On the vehicle's axes a model error is steady even in a turn.
+        ahead = cmath.rect(1.0, track.at.yaw_rad + cmath.phase(track.gain()))
+        residual_m = (end_m - start_m - step_m) / ahead
+        misfit_m = ahead * (residual_m - self.error.predict(0j if gap else step_m / ahead))
         last_m2, own_m2 = ((track.noise.white * each.claim_m) ** 2 for each in (last, sighting))
-        self.error.observe(residual_m, last_m2 + own_m2)
+        self.error.observe(sighting.fix.t, residual_m, last_m2 + own_m2)
 
         # The innovation's covariance is HPH' + R. A difference holds the last fix's R too.
-        extra_m2 = self.error.covariance_m2(last_m2 + own_m2) + last_m2 * np.eye(2)
+        turn = np.array([[ahead.real, -ahead.imag], [ahead.imag, ahead.real]])
+        extra_m2 = turn @ self.error.covariance_m2(last_m2 + own_m2) @ turn.T + last_m2 * np.eye(2)
         distance2 = kalman.squared_distance(
             misfit_m,
             innovation.var_east_m2 + extra_m2.item(0, 0),

@@ -32,7 +32,7 @@ def diagonalise(long_moment: Array, short_moment: Array) -> Array:
 
 
 def separation_rad(residuals: Array, noise_variance: float) -> float:
-    """Chapter 4's angle, for rows of level residuals, oldest first. Wide means a second signal.
+    """Chapter 4's angle, for a long window of level residuals, oldest first. Wide: an outlier.
 
     Each eigenvector is drawn as its two diagonal elements: its power in the long window against its
     power in the short one. A steady signal puts both on the line of equal power, and the angle is
@@ -42,7 +42,7 @@ def separation_rad(residuals: Array, noise_variance: float) -> float:
     """
     long, short = (
         window.T @ window / len(window) + noise_variance * np.eye(2)
-        for window in (residuals[-LONG_EPOCHS:], residuals[-SHORT_EPOCHS:])
+        for window in (residuals, residuals[-SHORT_EPOCHS:])
     )
     return float(np.ptp(np.arctan([*diagonalise(long, short), 1.0])))
 

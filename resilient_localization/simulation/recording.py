@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..core.records import Fix
 from ..formats.bag_writer import BASE_FRAME, BagWriter
 from ..formats.drive import write_drive
 from ..formats.rinex_writer import write_navigation, write_observations
-from ..formats.rtcm_writer import RtcmEncoder
+from ..formats.rtcm_sender import rtcm_messages
 from ..formats.table_writer import write_table
 from .convoy import Car, ConvoyDrive
 from .drive import Drive
@@ -25,7 +24,6 @@ CONVOY_FILES = (
     *("a.obs", "b.obs", "mixed.nav", "a.rtcm3", "b.rtcm3"),
     *("velocity_a.csv", "velocity_b.csv", "truth.csv", BAG),
 )
-_EPHEMERIS_PERIOD_S = 10.0
 _ODOMETRY_VARIANCES = (1e4, 1e4, 1e4, 1e-2, 1e-4, 1e-4, *[0.05**2] * 3, 1e6, 1e6, 1e6)
 
 
@@ -66,7 +64,10 @@ def save_convoy(convoy: ConvoyDrive, folder: Path) -> None:
     truth = np.column_stack([convoy.t, convoy.baseline_enu_m])
     write_table(folder / "truth.csv", _columns("t east north up", truth))
     cars = {"a": convoy.a, "b": convoy.b}
-    streams = {name: raw_stream(convoy.broadcast, car) for name, car in cars.items()}
+    streams = {
+        name: [data for _, data in rtcm_messages([*convoy.broadcast, *car.epochs])]
+        for name, car in cars.items()
+    }
     for name, car in cars.items():
         write_observations(folder / f"{name}.obs", car.epochs)
         (folder / f"{name}.rtcm3").write_bytes(b"".join(streams[name]))
@@ -86,19 +87,6 @@ def save_convoy(convoy: ConvoyDrive, folder: Path) -> None:
                     _ODOMETRY_VARIANCES,
                 )
                 bag.add_bytes(f"/{name}/gnss/raw", t, streams[name][index])
-
-
-def raw_stream(broadcast: Sequence[object], car: Car) -> list[bytes]:
-    """The RTCM 3 that a car's receiver sends at each epoch, with the ephemerides now and then."""
-    encoder = RtcmEncoder()
-    ephemerides = b"".join(map(encoder.encode, broadcast))
-    messages, due_t = [], car.epochs[0].t
-    for epoch in car.epochs:
-        messages.append(encoder.encode(epoch))
-        if epoch.t >= due_t:
-            messages[-1] += ephemerides
-            due_t += _EPHEMERIS_PERIOD_S
-    return messages
 
 
 def _odometry(car: Car) -> list[list[float]]:

@@ -32,34 +32,37 @@ def localize(*faults, gate="model_error", **changes):
 
 
 def taught(gain, steps=300, extra_m=0.0, seed=0):
-    """After a circle on which the true step is `gain` times the dead-reckoned one."""
+    """After a drive on which the true step is `gain` times the dead-reckoned one."""
     rng, error, scatters = np.random.default_rng(seed), ModelError(), []
     noise = np.diff(rng.normal(0, SIGMA_M, (steps + 1, 2)) @ [1, 1j])
-    for step, white in zip(np.exp(0.02j * np.arange(steps)), noise, strict=True):
+    for index, white in enumerate(noise):
+        step = 1 + 0.3 * np.sin(index / 50)
         error.predict(step)
-        error.observe((gain - 1) * step + white + rng.normal(0, extra_m), 2 * SIGMA_M**2)
+        error.observe(
+            index / 10, (gain - 1) * step + white + rng.normal(0, extra_m), 2 * SIGMA_M**2
+        )
         scatters.append(error.covariance_m2(2 * SIGMA_M**2))
     return error, step, np.mean(scatters[steps // 3 :], axis=0)
 
 
-def test_slip_and_sideslip_are_learned_whatever_the_heading():
+def test_slip_and_sideslip_are_learned():
     error, step, _ = taught(0.8 + 0.1j)
     assert error.predict(step) / step == pytest.approx(-0.2 + 0.1j, abs=0.02)
 
 
 def test_g_is_what_the_noise_of_two_fixes_does_not_explain():
     assert np.diag(taught(1)[2]).max() < 2 * SIGMA_M**2
-    east_m2, north_m2 = np.diag(taught(1, 1500, extra_m=0.1)[2])
-    assert east_m2 == pytest.approx(0.1**2, rel=0.4)
-    assert north_m2 < 2 * SIGMA_M**2
+    forward_m2, left_m2 = np.diag(taught(1, 1500, extra_m=0.1)[2])
+    assert forward_m2 == pytest.approx(0.1**2, rel=0.4)
+    assert left_m2 < 2 * SIGMA_M**2
 
 
 def test_an_outlier_teaches_nothing():
     error, step, _ = taught(1)
     weights, scatter = error.weights, error.scatter_m2
-    for residual in (5, -5, 0, 0, 0, 0):
+    for index, residual in enumerate((5, -5, 0, 0, 0, 0), 300):
         error.predict(step)
-        error.observe(residual, 2 * SIGMA_M**2)
+        error.observe(index / 10, residual, 2 * SIGMA_M**2)
     assert np.array_equal(error.weights, weights)
     assert np.array_equal(error.scatter_m2, scatter)
 
@@ -82,7 +85,7 @@ def test_a_spike_costs_itself_and_the_step_back():
 
 
 def test_it_recovers_from_the_slip_that_locks_the_plain_gate_out():
-    slip = Slip(28, 3, 1.5)
+    slip = Slip(25, 6, 1.4, ramp_s=2)
     assert localize(slip, gate="chi2")[0].between(40).rms_m > 5
     errors, refused_s, resets = localize(slip)
     assert refused_s.max() < 35

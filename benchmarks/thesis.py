@@ -1,0 +1,288 @@
+"""The thesis's comparisons of chapters 2 to 4 on the simulated dump truck, beside its own figures.
+
+Run it as `python -m benchmarks.thesis [--seeds N] [--chapters 2 3 4]`.
+"""
+
+from __future__ import annotations
+
+import argparse
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from resilient_localization.core.geodesy import Array
+from resilient_localization.core.records import (
+    Course,
+    ImuSample,
+    JudgedFix,
+    LocalOdometry,
+    Record,
+    SpeedSample,
+)
+from resilient_localization.core.settings import Settings
+from resilient_localization.motion.attitude import AttitudeStage
+from resilient_localization.motion.dead_reckoning import DeadReckoningStage
+from resilient_localization.motion.gyro_bias import GyroBiasStage
+from resilient_localization.motion.strides import Stride, Strider
+from resilient_localization.pipeline import Localizer
+from resilient_localization.simulation.drive import START_T, Drive, simulate
+from resilient_localization.simulation.scenarios import DUMP_TRUCK
+
+from .thesis_baselines import JointFilter, unfiltered_track_m
+
+RATE_HZ = 10.0
+SENSOR_SETS = {
+    "6-axis IMU alone": "111.5",
+    "6-axis IMU and wheel speed": "15.5",
+    "smallest set, unfiltered": "17.1",
+    "smallest set, filtered": "13.6",
+}
+MOVING_FROM_S = 20.0
+OUTLIER_M = 0.1  # the thesis's definition
+BIASES = ((0.01, 0.0), (0.1, 0.0), (3.0, 0.0), (3.0, 0.001))  # deg/s, and its drift each second
+GATES = {
+    "none": ("", "", ""),
+    "chi2": ("1.816", "54.7", "1.99"),
+    "model_error": ("0.961", "74.1", "1.37"),
+    "resilient": ("", "", ""),
+}
+
+Step = tuple[Stride, list[Course]]
+
+
+def localized(records: Iterable[Record], gate: str = "resilient") -> list[Record]:
+    """All that the product gives for these records."""
+    localizer = Localizer(Settings(rate_hz=RATE_HZ, gate=gate))
+    return [out for record in records for out in localizer.add(record)] + localizer.finish()
+
+
+def strides_of(records: Iterable[Record]) -> list[Stride]:
+    """The IMU's and the wheels' means at `RATE_HZ`."""
+    strider, strides = Strider(Settings(rate_hz=RATE_HZ)), []
+    for record in records:
+        if isinstance(record, SpeedSample):
+            strider.add_speed(record)
+        elif isinstance(record, ImuSample):
+            strides.append(strider.add_imu(record))
+    return [stride for stride in strides if stride and not np.isnan(stride.rate_rps[2])]
+
+
+def drift_rms_m(drive: Drive, t: Sequence[float], track_odom_m: Array) -> Array:
+    """Level and height RMS of dead reckoning that starts at the true place and heading."""
+    truth = drive.truth(list(t))
+    track_m = Rotation.from_euler("z", truth.rpy_rad[0, 2]).apply(track_odom_m)
+    error_m = track_m - (truth.position_enu_m - truth.position_enu_m[0])
+    east_m2, north_m2, up_m2 = np.mean(error_m**2, axis=0)
+    return np.sqrt([east_m2 + north_m2, up_m2])
+
+
+def odometry_rms_m(drive: Drive, outputs: Iterable[Record]) -> Array:
+    """The same for the odometry among a stage's outputs."""
+    poses = [out for out in outputs if isinstance(out, LocalOdometry)]
+    return drift_rms_m(drive, [p.t for p in poses], np.array([p.position_odom_m for p in poses]))
+
+
+def sensor_sets(seeds: range) -> None:
+    """Chapter 2."""
+    smallest = replace(DUMP_TRUCK.imu, axes=("gz", "ax"))
+    results = []
+    for seed in seeds:
+        alone, whole, least = (
+            simulate(DUMP_TRUCK, seed, receiver=None, **changes)
+            for changes in ({"wheels": None}, {}, {"imu": smallest})
+        )
+        strides = strides_of(least.records)
+        plain_m = drift_rms_m(least, [s.t for s in strides], unfiltered_track_m(strides))
+        ours_m = [odometry_rms_m(d, localized(d.records)) for d in (alone, whole, least)]
+        results.append([*ours_m[:2], plain_m, ours_m[2]])
+    level_m, height_m = np.transpose(results)
+    alone_m, whole_m, plain_m, least_m = level_m
+    table(
+        "Chapter 2: dead reckoning with no GNSS",
+        ("Sensors", "Level RMS, m", "Height RMS, m", "Thesis"),
+        *zip(
+            SENSOR_SETS,
+            map(spread, level_m),
+            map(spread, height_m),
+            SENSOR_SETS.values(),
+            strict=True,
+        ),
+    )
+    claim("Wheel speed lowers the error", alone_m, whole_m, 86)
+    claim("Filtering the smallest set lowers it", plain_m, least_m, 20)
+    claim("The filtered smallest set beats six axes", whole_m, least_m, 12)
+
+
+def separate(steps: list[Step], corrected: bool = True) -> tuple[float, float, list[Record]]:
+    """The product's yaw bias at the end, its CPU time for a step, and its dead reckoning."""
+    settings = Settings(rate_hz=RATE_HZ)
+    stage, bias_stage, attitudes, bias_rps = (
+        AttitudeStage(settings),
+        GyroBiasStage(settings),
+        [],
+        0.0,
+    )
+    start_s = time.process_time()
+    for stride, courses in steps:
+        attitudes.append(stage.step(stride))
+        for course in courses:
+            stage.add(course)
+        if corrected and (bias := bias_stage.step(stride, attitudes[-1])):
+            stage.add(bias)
+            bias_rps = bias.bias_body_rps[2]
+    step_s = (time.process_time() - start_s) / len(steps)
+    return bias_rps, step_s, list(map(DeadReckoningStage(settings).step, attitudes))
+
+
+def joint(steps: list[Step], size: int) -> tuple[JointFilter, float]:
+    """The baseline at the end, and its CPU time for a step."""
+    ukf, start_s = JointFilter(size), time.process_time()
+    for stride, courses in steps:
+        ukf.step(stride)
+        for course in courses:
+            ukf.add(course)
+    return ukf, (time.process_time() - start_s) / len(steps)
+
+
+def biased_drive(seed: int, bias_dps: float, drift_dps_per_s: float) -> tuple[Drive, list[Record]]:
+    """As in the thesis: a known yaw bias on a gyro that has no other, and no standstill."""
+    imu = replace(
+        DUMP_TRUCK.imu,
+        gyro_bias_dps=(0.0, 0.0, bias_dps),
+        gyro_drift_dps_per_s=(0.0, 0.0, drift_dps_per_s),
+        gyro_wander_dps=0.0,
+        scale_sigma=0.0,
+        earth_rotation=False,
+    )
+    drive = simulate(DUMP_TRUCK, seed, imu=imu, faults=())
+    return drive, [record for record in drive.records if record.t >= START_T + MOVING_FROM_S]
+
+
+def with_courses(strides: list[Stride], courses: list[Course]) -> list[Step]:
+    """Each stride, with the courses that fall inside it."""
+    ends = np.searchsorted([c.t for c in courses], [s.t for s in strides], side="right")
+    return [(s, courses[a:b]) for s, a, b in zip(strides, [0, *ends], ends, strict=False)]
+
+
+def gyro_bias(seeds: range) -> None:
+    """Chapter 3. Both filters get the same strides and courses."""
+    found, drifts, times = {bias: [] for bias in BIASES}, {bias: [] for bias in BIASES[:2]}, []
+    for seed in seeds:
+        courses = [c for c in localized(biased_drive(seed, 0.1, 0)[1]) if isinstance(c, Course)]
+        for bias in BIASES:
+            drive, records = biased_drive(seed, *bias)
+            steps = with_courses(strides_of(records), courses)
+            bias_rps, separate_s, odometry = separate(steps)
+            ukf, joint_s = joint(steps, 21)
+            found[bias].append(np.degrees([bias_rps, ukf.bias_z_rps]))
+            if bias in drifts:
+                tracks = separate(steps, corrected=False)[2], odometry
+                drifts[bias].append([odometry_rms_m(drive, track)[0] for track in tracks])
+        times.append([joint_s, joint(steps, 15)[1], separate_s])
+
+    theirs = {BIASES[1]: "0.1004 and 0.1003", BIASES[3]: "not followed"}
+    table(
+        "Chapter 3: the yaw gyro's bias after 340 s on the move, deg/s",
+        ("True", "Separate (ours)", "Joint, 21 states", "Thesis, separate and joint"),
+        *(
+            (
+                f"{start + drift * DUMP_TRUCK.route.duration_s:g}" + ", drifting" * bool(drift),
+                *(spread(values, 4) for values in np.transpose(found[start, drift])),
+                theirs.get((start, drift), "converges"),
+            )
+            for start, drift in BIASES
+        ),
+    )
+    joint_us, reduced_us, separate_us = 1e6 * np.transpose(times)
+    table(
+        "Chapter 3: CPU time of a step, numpy alone",
+        ("Filter", "Microseconds", "Thesis"),
+        ("joint, 21 states", spread(joint_us, 0), "7560"),
+        ("the same without its biases, 15 states", spread(reduced_us, 0), ""),
+        ("ours: attitude and speed, with the gyro bias apart", spread(separate_us, 0), "5965"),
+    )
+    claim("Leaving the biases out saves time", joint_us, reduced_us, 21)
+    claim("Our two stages save time", joint_us, separate_us, 21)
+    table(
+        "Chapter 3: dead reckoning, level RMS in m",
+        ("Bias, deg/s", "Not corrected", "Corrected"),
+        *((f"{bias[0]:g}", *map(spread, np.transpose(rms))) for bias, rms in drifts.items()),
+        ("thesis (bias not stated)", "9.9", "5.5"),
+    )
+    for bias, rms in drifts.items():
+        claim(f"Correcting {bias[0]:g} deg/s lowers the error", *np.transpose(rms), 44)
+
+
+def judged(drive: Drive, gate: str) -> tuple[float, float, float]:
+    """RMS error, and the percentages of all fixes judged rightly and wrongly let through."""
+    outputs = localized(drive.records, gate)
+    verdicts = {out.fix.t: out.verdict.used for out in outputs if isinstance(out, JudgedFix)}
+    used = np.array([verdicts[t] for t in drive.fixes[:, 0]])
+    outlier = np.hypot(*drive.fix_error_enu_m[:, :2].T) > OUTLIER_M
+    return (
+        drive.errors(outputs).rms_m,
+        100 * np.mean(used != outlier),
+        100 * np.mean(used & outlier),
+    )
+
+
+def gates(seeds: range) -> None:
+    """Chapter 4. Our dead reckoning catches slip with the accelerometer; the thesis's does not."""
+    for name, axes in (("6-axis IMU", DUMP_TRUCK.imu.axes), ("yaw gyro alone", ("gz",))):
+        drives = [simulate(DUMP_TRUCK, s, imu=replace(DUMP_TRUCK.imu, axes=axes)) for s in seeds]
+        scores = {gate: np.transpose([judged(drive, gate) for drive in drives]) for gate in GATES}
+        table(
+            f"Chapter 4: the gates, {name}; an outlier is over {OUTLIER_M} m off",
+            ("Gate", "RMS, m", "Thesis", "Right, %", "Thesis", "Let through, %", "Thesis"),
+            *(
+                (gate, spread(rms, 2), theirs[0], spread(right), theirs[1], spread(let), theirs[2])
+                for (gate, theirs), (rms, right, let) in zip(
+                    GATES.items(), scores.values(), strict=True
+                )
+            ),
+        )
+        for gate in ("model_error", "resilient"):
+            claim(f"{gate} lowers chi2's error", scores["chi2"][0], scores[gate][0], 47)
+
+
+def spread(values: Array, decimals: int = 1) -> str:
+    """The mean over the seeds, with the range."""
+    return "{1:.{0}f} ({2:.{0}f} to {3:.{0}f})".format(
+        decimals, values.mean(), *np.sort(values)[[0, -1]]
+    )
+
+
+def table(title: str, header: Sequence[str], *rows: Sequence[str]) -> None:
+    """Print it as Markdown."""
+    lines = ["| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows)]
+    print(f"\n### {title}\n", *lines, "", sep="\n", flush=True)
+
+
+def claim(what: str, before: Array, after: Array, thesis_percent: float) -> None:
+    """Say whether the means show at least the thesis's gain."""
+    percent = 100 * (1 - after.mean() / before.mean())
+    verdict = "reproduced" if percent >= thesis_percent else "NOT reproduced"
+    print(f"- {what}: by {percent:.0f} %, against {thesis_percent} % in the thesis: {verdict}.")
+
+
+CHAPTERS = {2: sensor_sets, 3: gyro_bias, 4: gates}
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Print the tables."""
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seeds", type=int, default=3, choices=range(1, 101), metavar="N")
+    parser.add_argument("--chapters", type=int, nargs="+", default=CHAPTERS, choices=CHAPTERS)
+    args = parser.parse_args(argv)
+    print(
+        f"Simulated dump truck, seeds 0 to {args.seeds - 1}: the mean, with the range in brackets."
+    )
+    for chapter in args.chapters:
+        CHAPTERS[chapter](range(args.seeds))
+
+
+if __name__ == "__main__":
+    main()
