@@ -18,7 +18,6 @@ from ..core.input_settings import InputSettings
 from ..core.records import Calibration, Level, Record
 from ..core.settings import GATES, Settings
 from ..formats import results
-from ..formats.calibration import load_calibration
 from ..formats.drive import read_truth
 from ..formats.exports import export
 from ..formats.inputs import open_inputs
@@ -100,8 +99,12 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
 
 def _saved_calibration(job: Job, source: Source) -> Calibration | None:
     name = InputSettings.from_values(job.values).calibration_file
-    calibration = load_calibration(Path(name).expanduser()) if name else None
-    if name and calibration is None:
+    if not name:
+        return None
+    from ..formats.calibration import load_calibration
+
+    calibration = load_calibration(Path(name).expanduser())
+    if calibration is None:
         remedy = "Check calibration_file, or write it with --save-calibration."
         source.warn(Path(name), "no_calibration", "there is no such file yet", remedy)
     return calibration

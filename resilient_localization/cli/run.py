@@ -77,12 +77,14 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _run_one(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
-    from ..formats import calibration, results
+    from ..formats import results
     from ..formats.output_folder import output_folder
     from .localize import SUMMARY, localize
     from .summary import drive_lines
 
     if args.save_calibration:
+        from ..formats import calibration
+
         calibration.load_calibration(args.save_calibration)  # refuse another kind of file now
     names = [results.TRAJECTORY, results.FIXES, results.EVENTS, SUMMARY]
     with output_folder(args.out, "run", names + ["report.html"] * job.report) as staging:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import bz2
 import io
+import os
 import shutil
 import sqlite3
 import struct
@@ -225,6 +226,11 @@ def _sqlite_messages(path: Path, wanted: Wanted) -> Iterator[Message]:
             # A crashed recorder's last messages are there, and taking them in changes the files.
             shutil.copyfile(journal, Path(scratch, "bag-wal"))
             address = shutil.copyfile(path, Path(scratch, "bag")).as_uri()
+        elif spare_bytes := _bytes_of_cut_page(path):
+            # SQLite would fill that page up with zeros, and give them as messages.
+            copy = shutil.copyfile(path, Path(scratch, "bag"))
+            os.truncate(copy, copy.stat().st_size - spare_bytes)
+            address = copy.as_uri() + "?immutable=1"
         with closing(sqlite3.connect(address, uri=True)) as database:
             database.execute("PRAGMA writable_schema = ON")  # lets a file that is too short open
             listed = database.execute("SELECT id, name, type FROM topics").fetchall()
@@ -237,6 +243,12 @@ def _sqlite_messages(path: Path, wanted: Wanted) -> Iterator[Message]:
             )
             for key, time_ns, data in database.execute(query, list(topics)):
                 yield topics[key], time_ns / 1e9, data
+
+
+def _bytes_of_cut_page(path: Path) -> int:
+    with path.open("rb") as file:
+        (page_size,) = struct.unpack_from(">H", file.read(18), 16)
+    return path.stat().st_size % int(page_size if page_size > 1 else 65536)
 
 
 def _unpacked_messages(file: IO[bytes], wanted: Wanted, faults: list[str]) -> Iterator[Message]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import difflib
 import logging
 from math import isfinite
@@ -45,34 +46,30 @@ class SpeedDecoder:
             hint = f"; {self._path} has {', '.join(likely[:12])}" if likely else ""
             raise SettingError(f"CAN needs the wheel speed's signals: set can_speed_signals{hint}")
         wheels = [self._find("can_speed_signals", name) for name in settings.can_speed_signals]
-        self._wheels = [(m.frame_id, s, _mps_per_unit(s, settings)) for m, s in wheels]
-        self._messages = {message.frame_id: message for message, _ in wheels}
-        self._reverse: tuple[int, str, set[float]] | None = None
+        self._wheels = [(_Field(m, s), _mps_per_unit(s, settings)) for m, s in wheels]
+        self.frame_ids = {int(message.frame_id) for message, _ in wheels}
+        self._reverse: tuple[_Field, set[float]] | None = None
         if settings.can_reverse_signal:
             message, signal = self._find("can_reverse_signal", settings.can_reverse_signal)
-            self._messages[message.frame_id] = message
-            self._reverse = (message.frame_id, signal.name, _reverse_values(signal, settings))
-        self.frame_ids: frozenset[int] = frozenset(self._messages)
+            self.frame_ids.add(message.frame_id)
+            self._reverse = (_Field(message, signal), _reverse_values(signal, settings))
         self._fresh: dict[int, tuple[float, float]] = {}  # each wheel's stamp and speed
         self._direction = "not seen" if self._reverse else "from the sign"
         self._samples = self._bad_frames = 0
 
     def add(self, t: float, frame_id: int, data: bytes) -> SpeedSample | None:
         """Take any frame. One that cannot be decoded is counted."""
-        if frame_id not in self._messages:
+        if frame_id not in self.frame_ids:
             return None
-        values = self._decoded(frame_id, data)
-        if self._reverse and self._reverse[0] == frame_id and self._reverse[1] in values:
-            in_reverse = values[self._reverse[1]] in self._reverse[2]
-            self._direction = "reverse" if in_reverse else "forward"
-        for i, (wheel_frame_id, signal, mps_per_unit) in enumerate(self._wheels):
-            if wheel_frame_id == frame_id and signal.name in values:
-                raw = values[signal.name]
-                value = raw * signal.scale + signal.offset
-                if not _is_measurement(signal, raw, value):
-                    self._bad_frames += 1
-                    return None
-                self._fresh[i] = (t, value * mps_per_unit)
+        try:
+            if self._reverse and (raw := self._reverse[0].raw(frame_id, data)) is not None:
+                self._direction = "reverse" if raw in self._reverse[1] else "forward"
+            for i, (wheel, mps_per_unit) in enumerate(self._wheels):
+                if (raw := wheel.raw(frame_id, data)) is not None:
+                    self._fresh[i] = (t, _measurement(wheel.signal, raw) * mps_per_unit)
+        except ValueError:
+            self._bad_frames += 1
+            return None
         speeds = [speed for at, speed in self._fresh.values() if abs(t - at) <= _SAME_SAMPLE_S]
         if len(speeds) < len(self._wheels):
             return None
@@ -89,16 +86,6 @@ class SpeedDecoder:
             "direction": self._direction,
         }
 
-    def _decoded(self, frame_id: int, data: bytes) -> dict[str, float]:
-        from cantools.database import DecodeError
-
-        try:
-            message = self._messages[frame_id]
-            return dict(message.decode(bytes(data), decode_choices=False, scaling=False))
-        except (DecodeError, ValueError):
-            self._bad_frames += 1
-            return {}
-
     def _find(self, setting: str, name: str) -> tuple[Any, Any]:
         wanted = name.lower()
         found = [n for n in self._signals if wanted in (n.lower(), n.lower().partition(".")[2])]
@@ -110,6 +97,38 @@ class SpeedDecoder:
         close = difflib.get_close_matches(name, names, n=1)
         hint = f"; did you mean '{close[0]}'?" if close else ""
         raise SettingError(f"{setting}: {self._path} has no signal '{name}'{hint}")
+
+
+class _Field:
+    """One signal, decoded alone: cantools cannot decode a message whose signals overlap."""
+
+    def __init__(self, message: Any, signal: Any) -> None:
+        from cantools.database import Message
+
+        self.signal, self._frame_id = signal, message.frame_id
+        alone = copy.copy(signal)
+        alone.is_multiplexer, alone.multiplexer_signal, alone.multiplexer_ids = False, None, None
+        self._alone = Message(0, message.name, message.length, [alone], strict=False)
+        self._multiplexer = None
+        if signal.multiplexer_signal:
+            self._multiplexer = _Field(
+                message, message.get_signal_by_name(signal.multiplexer_signal)
+            )
+
+    def raw(self, frame_id: int, data: bytes) -> float | None:
+        """Its value before scaling, or None if this frame does not carry it."""
+        if frame_id != self._frame_id:
+            return None
+        if self._multiplexer and self._multiplexer.raw(frame_id, data) not in (
+            self.signal.multiplexer_ids or ()
+        ):
+            return None
+        values = self._alone.decode_simple(
+            bytes(data), decode_choices=False, scaling=False, allow_truncated=True
+        )
+        if not values:
+            raise ValueError("the frame is too short")
+        return float(values[self.signal.name])  # type: ignore[arg-type]
 
 
 def _load_dbc(path: Path) -> Any:
@@ -154,10 +173,11 @@ def _reverse_values(signal: Any, settings: CanSettings) -> set[float]:
         ) from None
 
 
-def _is_measurement(signal: Any, raw: float, value: float) -> bool:
+def _measurement(signal: Any, raw: float) -> float:
     """A bus says "not available" with a value that has a name, or is out of range."""
-    if not isfinite(value) or (value and raw in (signal.choices or ())):
-        return False
-    if signal.minimum is None or signal.maximum is None or signal.minimum >= signal.maximum:
-        return True
-    return bool(signal.minimum - abs(signal.scale) < value < signal.maximum + abs(signal.scale))
+    value = float(raw * signal.scale + signal.offset)
+    low, high, step = signal.minimum or 0, signal.maximum or 0, abs(signal.scale)
+    is_named = value != 0 and raw in (signal.choices or ())
+    if not isfinite(value) or is_named or (low < high and not low - step < value < high + step):
+        raise ValueError("not a measurement")
+    return value
