@@ -1,0 +1,49 @@
+"""Where the other vehicles are. Run it on each vehicle, in that vehicle's namespace."""
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.substitutions import FindPackageShare
+
+from launch import LaunchDescription
+
+PACKAGE = "resilient_localization"
+FEEDER = ("raw_port", "raw_file")
+
+
+def nodes(context):
+    def given(name):
+        return LaunchConfiguration(name).perform(context)
+
+    open(given("params_file")).close()  # launch_ros would only warn of a missing file
+    # An argument that is left empty leaves the file's value alone.
+    names = ("peers", "navigation_files", "raw_baud", *FEEDER)
+    values = {name: ParameterValue(given(name), value_type=str) for name in names if given(name)}
+    values["use_sim_time"] = ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)
+    return [
+        Node(
+            package=PACKAGE,
+            executable=name,
+            namespace=given("namespace"),
+            parameters=[given("params_file"), values],
+            output="screen",
+        )
+        for name in (["relative", "gnss_raw"] if any(map(given, FEEDER)) else ["relative"])
+    ]
+
+
+def generate_launch_description():
+    defaults = PathJoinSubstitution([FindPackageShare(PACKAGE), "config", "relative.yaml"])
+    arguments = (
+        ("namespace", "", "This vehicle's namespace"),
+        ("peers", "", "The other vehicles' namespaces, with commas between them"),
+        ("raw_port", "", "Also feed gnss/raw from this serial port"),
+        ("raw_baud", "", "Speed of that port"),
+        ("raw_file", "", "Also feed gnss/raw from this RINEX, RTCM 3 or UBX file"),
+        ("navigation_files", "", "RINEX navigation files, with commas between them"),
+        ("params_file", defaults, "Parameter file for both nodes"),
+        ("use_sim_time", "false", "Take the time from /clock"),
+    )
+    declared = [DeclareLaunchArgument(n, default_value=v, description=d) for n, v, d in arguments]
+    return LaunchDescription([*declared, OpaqueFunction(function=nodes)])
