@@ -75,7 +75,7 @@ def fill_imu(message: Any, sample: ImuSample, frame: str) -> None:
 
 
 def fill_speed(message: Any, sample: SpeedSample, frame: str) -> None:
-    """A nav_msgs/Odometry that holds only the wheels' speed, and their yaw rate if they give one."""
+    """A nav_msgs/Odometry that holds only the wheels' speed, and their yaw rate if any."""
     fill_header(message.header, sample.t, "")
     message.child_frame_id = frame
     message.pose.pose.orientation.w = 1.0

@@ -133,6 +133,7 @@ class BaseNode(Node):
         level = notices[0].level if notices else Level.OK
         message = " ".join(notice.message for notice in notices) or "OK"
         values: dict[str, float | str] = {notice.key: _text(notice) for notice in notices}
+        values |= {f"messages on {watched.topic}": watched.count for watched in self._inputs}
         values |= {**self.status(), "faults": self._faults}
         return [self.diagnostic("status", level, message, values)]
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import struct
 from typing import Any
 
 from nmea_msgs.msg import Sentence
 
 from ..core.records import Level
+from ..formats.messages import stamp_s
 from ..formats.nmea import FixAssembler
 from .base import BaseNode
 from .process import run
@@ -24,8 +24,7 @@ class NmeaInputNode(BaseNode):
         self._assembler = FixAssembler()
         self._fixes = FixOutput(self)
         self._lines_without_fix = 0
-        # Taken raw: rclpy would raise, inside the executor, on a line with binary in it.
-        self.subscribe(Sentence, "nmea_sentence", self._on_sentence, Level.ERROR, raw=True)
+        self.subscribe(Sentence, "nmea_sentence", self._on_sentence, Level.ERROR)
 
     def status(self) -> dict[str, float | str]:
         """Counts of sentences and fixes."""
@@ -39,24 +38,12 @@ class NmeaInputNode(BaseNode):
         else:
             self.say("sentences", Level.OK, "GGA or RMC sentences are coming.")
 
-    def _on_sentence(self, data: bytes) -> None:
-        t, frame, text = _unpacked(data)
+    def _on_sentence(self, message: Sentence) -> None:
         self._lines_without_fix += 1
-        for fix in self._assembler.add(text, t or self.now_s()):
+        received_t = stamp_s(message.header.stamp) or self.now_s()
+        for fix in self._assembler.add(message.sentence, received_t):
             self._lines_without_fix = 0
-            self._fixes.send(fix, frame)
-
-
-def _unpacked(data: bytes) -> tuple[float, str, str]:
-    """A Sentence in CDR: four bytes that give the byte order, the stamp, and two strings."""
-    order = "<" if data[1] & 1 else ">"
-    seconds, nanoseconds = struct.unpack_from(f"{order}iI", data, 4)
-    offset, texts = 12, []
-    for _ in range(2):  # each has a length that counts its final zero, aligned to four bytes
-        (length,) = struct.unpack_from(f"{order}I", data, offset)
-        texts.append(data[offset + 4 : offset + 3 + length].decode(errors="replace"))
-        offset += 4 + (length + 3) // 4 * 4
-    return seconds + nanoseconds / 1e9, texts[0], texts[1]
+            self._fixes.send(fix, message.header.frame_id)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import signal
 import sys
 import tempfile
@@ -37,6 +38,7 @@ def run(make_node: Callable[[], BaseNode]) -> None:
     executor = Executor()
     executor.add_node(node)
     node.every(0.25, lambda: node.finish() if signals else None)
+    gc.freeze()  # a full collection need not walk all that was imported
     try:
         while not node.finished.done():
             # With no time-out, the events executor of the PyPI wheels never wakes.

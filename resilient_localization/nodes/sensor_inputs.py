@@ -16,6 +16,7 @@ from ..formats.messages import VelocityJoiner, fix_from, imu_sample, speed_sampl
 from .base import CHECK_PERIOD_S
 from .stage_node import StageNode
 from .topics import STATIC_TF_QOS
+from .wire import read_imu, read_wheel_odometry
 
 SPEED_MESSAGES = {
     "odometry": Odometry,
@@ -103,23 +104,25 @@ def take_imu(node: StageNode, fixes: FixInput | None = None) -> None:
     """Subscribe to `imu/data_raw`."""
     mounting = Mounting(node, ImuMounting)
 
-    def on_imu(message: Imu) -> None:
+    def on_imu(data: bytes) -> None:
+        message = read_imu(data)
         mounting.follow(message.header.frame_id)
         sample = imu_sample(message)
         if fixes:
             fixes.pass_time(sample.t)
         node.feed(sample)
 
-    node.subscribe(Imu, "imu/data_raw", on_imu, Level.ERROR, "The estimate needs a gyro.")
+    node.subscribe(Imu, "imu/data_raw", on_imu, Level.ERROR, "The estimate needs a gyro.", raw=True)
 
 
 def take_speed(node: StageNode) -> None:
     """Subscribe to `wheel/odometry`, unless the vehicle has none."""
-    if kind := SPEED_MESSAGES.get(node.node_settings.speed_type):
-        node.subscribe(
-            kind,
-            "wheel/odometry",
-            lambda message: node.feed(speed_sample(message)),
-            Level.WARN,
-            "There is no wheel speed; speed_type sets its type, or says that there is none.",
-        )
+    kind = SPEED_MESSAGES.get(node.node_settings.speed_type)
+    raw = kind is Odometry
+
+    def on_speed(message: Any) -> None:
+        node.feed(speed_sample(read_wheel_odometry(message) if raw else message))
+
+    if kind:
+        consequence = "Set speed_type if the wheel speed is of another type, or if there is none."
+        node.subscribe(kind, "wheel/odometry", on_speed, Level.WARN, consequence, raw=raw)

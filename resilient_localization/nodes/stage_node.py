@@ -28,6 +28,7 @@ from ..core.settings import Settings
 from ..health.screening import Screen
 from .base import BaseNode
 from .calibration_keeper import CalibrationKeeper
+from .sampled_clock import SampledClock
 
 GROUPS = (Settings, InputSettings, NodeSettings)
 
@@ -94,6 +95,8 @@ class StageNode(BaseNode):
         self._mountings: dict[type, Record] = {}
         self._stage_notices: set[str] = set()
         self._handlers: dict[type, list[Callable[[Any], None]]] = {}
+        is_simulated = self.get_parameter("use_sim_time").value
+        self._sampled_clock = SampledClock(self) if is_simulated else None
         self.on(Notice, self._on_notice)
         self.on(Restart, self._on_restart)
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -123,9 +126,17 @@ class StageNode(BaseNode):
             status |= part()
         return status
 
+    def now_s(self) -> float:
+        """ROS time. The stage itself takes its time from the stamps."""
+        if self._sampled_clock:
+            self._sampled_clock.update()
+        return super().now_s()
+
     def destroy_node(self) -> None:
         """Save the calibration first."""
         self._keeper.close()
+        if self._sampled_clock:
+            self._sampled_clock.close()
         super().destroy_node()
 
     def _dispatch(self, record: Record) -> None:
