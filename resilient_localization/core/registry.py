@@ -9,6 +9,7 @@ from .declaration import Declaration, Group, checked, declarations, require_know
 from .input_settings import BagSettings, CanSettings, InputSettings
 from .node_settings import CanBusSettings, NodeSettings, PlayerSettings
 from .relative_node_settings import RawFeederSettings, RelativeNodeSettings
+from .relative_settings import RelativeSettings
 from .settings import Settings
 
 GROUPS: tuple[type[Group], ...] = (
@@ -19,6 +20,7 @@ GROUPS: tuple[type[Group], ...] = (
     CanBusSettings,
     PlayerSettings,
     BagSettings,
+    RelativeSettings,
     RelativeNodeSettings,
     RawFeederSettings,
 )

@@ -1,0 +1,124 @@
+"""Run the relative stage over two logs, and write its tables, summary and report."""
+
+from __future__ import annotations
+
+from collections import Counter
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+
+from ..core.errors import InputError
+from ..core.gnss_records import satellite_name
+from ..core.relative_settings import RelativeSettings
+from ..formats.pair_logs import PEER, PairLogs
+from ..formats.results import EVENTS, TRUTH, EventWriter
+from ..formats.spool import Spool
+from ..formats.table_writer import TableWriter
+from ..formats.tables import TableReader
+from ..relative.records import Baseline
+from ..relative.stage import RelativeStage
+from .progress import Progress
+
+BASELINE, SATELLITES = "baseline.csv", "satellites.csv"
+TABLES = (BASELINE, SATELLITES, EVENTS)
+
+_TRUTH_FORMATS = {"t": "%.6f", "east": "%.4f", "north": "%.4f", "up": "%.4f"}
+_BASELINE_FORMATS = {
+    **_TRUTH_FORMATS,
+    **dict.fromkeys(("sigma_e", "sigma_n", "sigma_u"), "%.4f"),
+    **{"satellites": "%d", "fixed": "%d", "state": "%s", "reason": "%s"},
+}
+_SATELLITE_FORMATS = {
+    "t": "%.6f",
+    "satellite": "%s",
+    "used": "%d",
+    "reason": "%s",
+    "test_ratio": "%.3g",
+}
+
+
+class _Tables:
+    """Writes baselines as they come, and counts what the summary needs."""
+
+    def __init__(self, folder: Path) -> None:
+        self.states: Counter[str] = Counter()
+        self.reasons: Counter[str] = Counter()  # for having no solution
+        self._baselines = TableWriter(folder / BASELINE, _BASELINE_FORMATS)
+        self._satellites = TableWriter(folder / SATELLITES, _SATELLITE_FORMATS)
+
+    def add(self, baselines: list[Baseline]) -> None:
+        for baseline in baselines:
+            t, sigmas = baseline.t, (baseline.covariance_enu_m2.diagonal() ** 0.5).tolist()
+            state = baseline.satellites, baseline.fixed, baseline.state, baseline.reason
+            self._baselines.add((t, *baseline.enu_m, *sigmas, *state))
+            for satellite, *verdict in baseline.verdicts:
+                self._satellites.add((t, satellite_name(satellite), *verdict))
+            self.states[baseline.state] += 1
+            if not baseline.solved:
+                self.reasons[baseline.reason] += 1
+
+    def close(self) -> None:
+        with self._baselines:
+            self._satellites.close()
+
+
+def find_baselines(
+    logs: PairLogs, settings: RelativeSettings, truth: Path | None, folder: Path, report: bool
+) -> list[str]:
+    """Fill the folder, and return the lines of a summary."""
+    if truth:
+        _copy_truth(truth, folder / TRUTH)
+    stage = RelativeStage(settings, (PEER,))
+    with closing(_Tables(folder)) as tables, closing(Progress(logs.a.name)) as progress:
+        for _, record, peer in logs:
+            if baselines := stage.add(record, peer):
+                tables.add(baselines)
+                progress.show(tables.states.total() / logs.epochs)
+        tables.add(stage.finish())
+    if tables.reasons.total() == tables.states.total():
+        raise InputError(_why_unsolved(logs, tables.reasons.most_common(1)[0][0]))
+
+    status = stage.status(PEER)
+    states = ", ".join(f"{count} {state}" for state, count in tables.states.most_common())
+    lines = [f"{'epochs':9}{tables.states.total()}: {states}"]
+    lines += [f"{'unsolved':9}{count}: {reason}" for reason, count in tables.reasons.most_common()]
+    lines.append(
+        f"{'signals':9}{status['code_outliers']} code outliers, {status['cycle_slips']} cycle slips"
+    )
+    if truth:
+        lines += _score(logs, truth, folder)
+    with closing(EventWriter(folder / EVENTS)) as events:
+        events.add(logs.notices)
+    if report:
+        from ..report.pair import write_pair_report
+
+        facts = {"A": str(logs.a), "B": str(logs.b), **asdict(settings), **status}
+        write_pair_report(folder, f"{logs.b.name} from {logs.a.name}", facts)
+    return lines + [f"{'warning':9}{notice.message}" for notice in logs.notices]
+
+
+def _copy_truth(source: Path, target: Path) -> None:
+    with TableWriter(target, _TRUTH_FORMATS) as table:
+        for rows in Spool(TableReader(source, ("t", "east", "north"), ("up",))):
+            for row in rows.tolist():
+                table.add(tuple(row))
+
+
+def _score(logs: PairLogs, truth: Path, folder: Path) -> list[str]:
+    from ..report.scores import score_baseline
+
+    if score := score_baseline(folder / BASELINE, folder / TRUTH):
+        return [f"{'error':9}{score.text()}"]
+    logs.warn(f"{truth}: the truth covers none of the solved epochs", "t is Unix UTC seconds")
+    return []
+
+
+def _why_unsolved(logs: PairLogs, reason: str) -> str:
+    (first_a, last_a), (first_b, last_b) = logs.spans[logs.a], logs.spans[logs.b]
+    apart_s = max(first_a - last_b, first_b - last_a)
+    if apart_s > 0:
+        return f"{logs.a} and {logs.b} share no time: {apart_s:.0f} s lie between them"
+    remedy = (
+        "; give a navigation file of the same day with --nav" if "ephemerides" in reason else ""
+    )
+    return f"{logs.a} and {logs.b} give no baseline at any epoch: {reason}{remedy}"

@@ -1,0 +1,133 @@
+"""The Kalman filter's mean and covariance: motion states first, then states that come and go."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.geodesy import Array
+from ..core.gnss_records import Flags, Integers
+from ..fusion.stationarity import LONG_EPOCHS
+from .dynamics import MOTION, Step
+
+
+class Kind(IntEnum):
+    """What a state is. All but the motion's are in metres."""
+
+    MOTION = 0
+    DELAY = 1  # of one group of signals, between the two receivers
+    MULTIPATH = 2  # the slow error of one channel's code
+    AMBIGUITY = 3  # of one channel's phase, with its slow error in it
+
+
+# What is remembered beside each state, and goes when it goes.
+_NOTE = np.dtype(
+    [
+        ("kind", np.int64),
+        ("name", np.int64),
+        ("born_t", float),
+        ("seen_t", float),
+        ("variance_m2", float),  # of the slow error, as last expected
+        ("series", float, LONG_EPOCHS),  # the newest innovations
+        ("half_cycle", bool),
+        ("integer", float),  # NaN until it is fixed
+    ]
+)
+
+
+class Design(NamedTuple):
+    """Measurements as `motion @ states[MOTION]`, plus one more state each for each of `slots`."""
+
+    motion: Array
+    slots: tuple[Integers, ...] = ()
+
+    def times(self, matrix: Array) -> Array:
+        """The design matrix times a vector or matrix that has a row for each state."""
+        product = self.motion @ matrix[MOTION]
+        for slot in self.slots:
+            product += matrix[slot]
+        return product
+
+
+class Estimate:
+    """A Gaussian over the states, with a note beside each."""
+
+    def __init__(self, mean: Array, covariance: Array) -> None:
+        self.mean = mean
+        self.covariance = covariance
+        self.notes = np.zeros(len(mean), _NOTE)
+
+    def of(self, kind: Kind) -> Flags:
+        """Which states are of this kind."""
+        return self.notes["kind"] == int(kind)
+
+    def slots(self, kind: Kind, names: Integers, t: float) -> tuple[Integers, Flags]:
+        """Where these states are, and which are new. A new one is zero, with no variance yet."""
+        own = np.flatnonzero(self.of(kind))
+        place = dict(zip(self.notes["name"][own].tolist(), own.tolist(), strict=True))
+        size = len(self.mean)
+        added = [name for name in dict.fromkeys(names.tolist()) if name not in place]
+        if added:
+            place.update((name, slot) for slot, name in enumerate(added, size))
+            notes = np.zeros(len(added), _NOTE)
+            notes["kind"], notes["name"], notes["born_t"], notes["seen_t"] = kind, added, t, t
+            notes["series"] = notes["integer"] = np.nan
+            self.notes = np.concatenate([self.notes, notes])
+            self.mean = np.concatenate([self.mean, np.zeros(len(added))])
+            covariance = np.zeros((len(self.mean), len(self.mean)))
+            covariance[:size, :size] = self.covariance
+            self.covariance = covariance
+        slots = np.array([place[name] for name in names.tolist()], dtype=np.int64)
+        return slots, slots >= size
+
+    def drop(self, gone: Flags) -> None:
+        """Remove the marked states. What they told about the others stays."""
+        if gone.any():
+            kept = np.flatnonzero(~gone)
+            self.mean, self.notes = self.mean[kept], self.notes[kept]
+            self.covariance = self.covariance[kept][:, kept]
+
+    def restart(self, slots: Integers, mean: Array | float, variance: Array | float) -> None:
+        """Give these states a new prior, independent of everything."""
+        if not len(slots):
+            return
+        self.covariance[slots] = 0.0
+        self.covariance[:, slots] = 0.0
+        self.covariance[slots, slots] = variance
+        self.mean[slots] = mean
+
+    def remember(self, slots: Integers, innovation: Array) -> None:
+        """Append to these states' series of innovations."""
+        series = self.notes["series"]
+        series[slots] = np.column_stack([series[slots, 1:], innovation])
+
+    def advance(self, step: Step) -> None:
+        """Move the motion states on."""
+        self.mean[MOTION] = step.transition @ self.mean[MOTION] + step.shift
+        self.covariance[MOTION] = step.transition @ self.covariance[MOTION]
+        self.covariance[:, MOTION] = self.covariance[:, MOTION] @ step.transition.T
+        self.covariance[MOTION, MOTION] += step.noise
+
+    def fade(self, slots: Integers, kept: Array | float) -> None:
+        """Shrink these states towards zero, as a Gauss-Markov process does."""
+        factor = np.ones(len(self.mean))
+        factor[slots] = kept
+        self.mean *= factor
+        self.covariance *= factor
+        self.covariance *= factor[:, None]
+
+    def spread(self, design: Design) -> Array:
+        """The covariance of what the measurements should be."""
+        return design.times(design.times(self.covariance).T)
+
+    def correct(self, design: Design, whitening: Array, innovation: Array) -> None:
+        """The Kalman update, given the matrix that turns the innovations into white noise."""
+        gain = whitening @ design.times(self.covariance)
+        self.mean += (whitening @ innovation) @ gain
+        self.covariance -= gain.T @ gain
+
+    def motion(self) -> Estimate:
+        """A copy of the motion states alone."""
+        return Estimate(self.mean[MOTION].copy(), self.covariance[MOTION, MOTION].copy())

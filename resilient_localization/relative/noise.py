@@ -1,0 +1,90 @@
+"""How noisy single differences are: a shape from C/N0 and elevation, and a level that is learned."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..core.geodesy import Array
+from .differences import Differences
+from .ranging import L1_WAVELENGTH_M, slant_factor
+
+# One receiver's sigmas for a strong signal from the zenith, before the learned level.
+CODE_M = 0.17
+RATE_MPS = 0.015
+PHASE_M = 0.0012
+PHASE_MULTIPATH_M = 0.002
+IONOSPHERE_PER_M = 1e-6  # the gradient of its vertical delay
+CODE_DB = 15.0
+CODE_SIN = 1.5
+RATE_DB = 7.0
+RATE_KNEE = 38.0
+CODE_KNEE = 42.0
+_SEMICODELESS_DB = 9.0
+_MEDIAN_SIGMAS = 0.6745
+
+
+def strength_dbhz(rows: Differences) -> Array:
+    """C/N0 at A and at B, or what is usual at that elevation where a receiver gives none."""
+    attributes = np.column_stack([rows.group // 256 % 256, rows.group % 256])
+    # GPS's encrypted L2 is reported far weaker than it tracks.
+    encrypted = (attributes == ord("W")) | (attributes == ord("P"))
+    encrypted &= (rows.satellite < 100)[:, None] & (rows.cn0_dbhz < 46)
+    cn0_dbhz = np.where(encrypted, np.minimum(rows.cn0_dbhz + _SEMICODELESS_DB, 46), rows.cn0_dbhz)
+    usual_dbhz = 34 + 14 * rows.sin_elevation[:, None]
+    return np.clip(np.where(rows.cn0_dbhz > 0, cn0_dbhz, usual_dbhz), 10, 55)
+
+
+def _weakness(rows: Differences, knee_dbhz: float, decade_db: float) -> Array:
+    """Half for each receiver with a strong signal, and growing tenfold each `decade_db` below."""
+    return (0.5 + 0.5 * 10 ** ((knee_dbhz - strength_dbhz(rows)) / decade_db)).sum(axis=1)
+
+
+def code_variance_m2(rows: Differences) -> Array:
+    """Of the code, mostly multipath."""
+    low = np.maximum(rows.sin_elevation, 0.1) ** -CODE_SIN
+    return CODE_M**2 * _weakness(rows, CODE_KNEE, CODE_DB) * low
+
+
+def rate_variance_m2ps2(rows: Differences) -> Array:
+    """Of the Doppler shift, which grows steeply once the carrier is no longer locked."""
+    return RATE_MPS**2 * _weakness(rows, RATE_KNEE, RATE_DB)
+
+
+def phase_weakness(rows: Differences) -> Array:
+    """The phase's variance, as a multiple of one receiver's for a strong signal."""
+    return _weakness(rows, 43.0, 12.0) / np.maximum(rows.sin_elevation, 0.1)
+
+
+def ionosphere_sigma_m(rows: Differences, length_m: float) -> Array:
+    """What the ionosphere leaves in each difference over a baseline this long."""
+    dispersion = np.nan_to_num(rows.wavelength_m / L1_WAVELENGTH_M, nan=1.0) ** 2
+    return IONOSPHERE_PER_M * length_m * dispersion * slant_factor(rows.sin_elevation)
+
+
+def median(values: Array) -> float:
+    """The median, ten times quicker than numpy's on so few values."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
+class Level:
+    """A factor on expected sigmas, which follows the median misfit and so ignores outliers."""
+
+    def __init__(self, first: float, limits: tuple[float, float], memory_s: float) -> None:
+        self.value = first
+        self._limits = limits
+        self._memory_s = memory_s
+        self._evidence = 3.0
+
+    def learn(self, sigmas: Array, unknowns: int, elapsed_s: float) -> None:
+        """Take one epoch's misfits, each in sigmas of the present level."""
+        if len(sigmas) <= unknowns + 1:
+            return
+        span_s = min(elapsed_s, 1.0)
+        weight = (len(sigmas) - unknowns) * span_s
+        self._evidence = self._evidence * math.exp(-span_s / self._memory_s) + weight
+        ratio = min(max(median(abs(sigmas)) / _MEDIAN_SIGMAS, 0.4), 4.0)
+        value = self.value * ratio ** (weight / self._evidence)
+        self.value = min(max(value, self._limits[0]), self._limits[1])

@@ -1,0 +1,126 @@
+"""One peer: its epochs paired with A's, its filter, and one answer for each epoch of A."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from typing import NamedTuple
+
+from ..core.gnss_records import Epoch
+from ..core.relative_settings import RelativeSettings
+from .epochs import MAX_EPOCHS, SAME_TIME_S, EpochQueue, after_skipping
+from .odometry import Odometry
+from .orbits import Orbits
+from .pair_filter import PairFilter
+from .records import Baseline, Position, SatelliteVerdict
+from .single_point import Locator, Standpoint
+from .solution import Solution, as_baseline
+
+MAX_LAG_S = 0.9  # for receivers whose epochs never coincide
+
+
+class OwnEpoch(NamedTuple):
+    """An epoch of A, with the work on it that all peers share."""
+
+    epoch: Epoch
+    standpoint: Standpoint | None
+    given: Position | None
+
+
+class Peer:
+    """Nothing that a peer sends reaches beyond this object."""
+
+    def __init__(
+        self, name: str, settings: RelativeSettings, own_odometry: Odometry, orbits: Orbits
+    ) -> None:
+        self.orbits = orbits
+        self.epochs = EpochQueue()
+        self.odometry = Odometry()
+        self._name = name
+        self._locator = Locator(orbits)
+        self._filter = PairFilter(settings, orbits, (own_odometry, self.odometry))
+        self._waiting: deque[OwnEpoch] = deque()
+        self._unpaired: deque[OwnEpoch] = deque(maxlen=MAX_EPOCHS)  # answered, for a late partner
+        self._states: Counter[str] = Counter()
+        self._last: Baseline | None = None
+
+    def expect(self, own: OwnEpoch) -> None:
+        """Take A's next epoch. If A has no ephemerides of its own, this peer's may locate it."""
+        if own.standpoint is None:
+            own = own._replace(standpoint=self._locator.locate(own.epoch, own.given))
+        self._waiting.append(own)
+
+    def answer(self, overdue_t: float) -> list[Baseline]:
+        """Answer A's epochs whose partners are in, and those up to `overdue_t` in any case."""
+        self._catch_up()
+        answers = []
+        while self._waiting:
+            t = self._waiting[0].epoch.t
+            if t > overdue_t and len(self._waiting) <= MAX_EPOCHS and not self._is_settled(t):
+                break
+            self._last = self._answer(self._waiting.popleft())
+            self._states[self._last.state] += 1
+            answers.append(self._last)
+        return answers
+
+    def status(self) -> dict[str, float | str]:
+        """The newest answer's state, and counts."""
+        last = self._last
+        return {
+            "state": last.state if last else "no solution",
+            "reason": last.reason if last else "no epoch from A yet",
+            "satellites": last.satellites if last else 0,
+            **{f"epochs_{state.replace(' ', '_')}": n for state, n in self._states.items()},
+            "peer_epochs_dropped": self.epochs.dropped,
+            **self._filter.status(),
+        }
+
+    def _is_settled(self, t: float) -> bool:
+        """Whether no epoch of the peer's nearer to `t` is still to come."""
+        nearest_t = self.epochs.nearest(t)
+        return (
+            t - nearest_t <= SAME_TIME_S or nearest_t + self.epochs.interval_s() > t + SAME_TIME_S
+        )
+
+    def _has_partner(self, t: float) -> bool:
+        nearest_t = self.epochs.nearest(t)
+        return nearest_t > self.epochs.taken_t and t - nearest_t <= MAX_LAG_S
+
+    def _catch_up(self) -> None:
+        """Partners that come after their epochs were answered still serve the filter."""
+        if not self._unpaired or not self._has_any_before(self._unpaired[-1].epoch.t):
+            return
+        late = list(self._unpaired)
+        self._unpaired.clear()
+        for own in late:
+            t = own.epoch.t
+            if own.standpoint and self._has_partner(t) and self._is_settled(t):
+                self._update(own.epoch, own.standpoint)
+            else:
+                self._unpaired.append(own)
+
+    def _has_any_before(self, t: float) -> bool:
+        return self.epochs.nearest(t) > self.epochs.taken_t
+
+    def _update(
+        self, epoch: Epoch, standpoint: Standpoint
+    ) -> tuple[Solution | None, tuple[SatelliteVerdict, ...]]:
+        a = after_skipping([own.epoch for own in self._unpaired], epoch)
+        self._unpaired.clear()
+        b = self.epochs.take(self.epochs.nearest(epoch.t))
+        return self._filter.update(standpoint, *map(self.orbits.with_wavelengths, (a, b)))
+
+    def _answer(self, own: OwnEpoch) -> Baseline:
+        t, verdicts = own.epoch.t, ()
+        if own.standpoint is None:
+            self._unpaired.append(own)
+            cause = "too few satellites have ephemerides" if len(self.orbits) else "no ephemerides"
+            return as_baseline(t, self._name, None, (), f"A's position is unknown: {cause}")
+        if self._has_partner(t):
+            solution, verdicts = self._update(own.epoch, own.standpoint)
+            if solution is not None:
+                return as_baseline(t, self._name, solution, verdicts, "")
+            reason = "too few usable satellites in common"
+        else:
+            self._unpaired.append(own)
+            reason = "no epoch from the peer"
+        return as_baseline(t, self._name, self._filter.predict(own.standpoint), verdicts, reason)

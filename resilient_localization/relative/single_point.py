@@ -1,0 +1,134 @@
+"""One receiver's own position from its pseudoranges, and its velocity from its Doppler shifts."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.geodesy import SEMI_MAJOR_M, Array, ecef_from_geodetic
+from ..core.gnss_records import Epoch
+from .orbits import Orbits, SatelliteStates
+from .ranging import L1_WAVELENGTH_M, Sight, Site, ionosphere_m, sight
+from .records import Position
+
+# An error of 1 km in A's position moves a baseline of 100 m by 5 mm, so an old one serves long.
+MAX_COAST_S = 120.0
+MAX_POSITION_AGE_S = 2.0
+MAX_TYPICAL_MISFIT_M = 100.0
+HEIGHT_LIMITS_M = (-2000.0, 20000.0)
+UNKNOWN_SPEED_MPS = 15.0
+_CODE_SPREAD_M = 5.0
+_RATE_SPREAD_MPS = 0.1
+
+
+class Standpoint(NamedTuple):
+    """Where a receiver is at one epoch, and how it moves."""
+
+    t: float
+    site: Site
+    velocity_ecef_mps: Array
+    sigma_velocity_mps: float
+
+
+def robust_fit(design: Array, values: Array, weights: Array, spread: float) -> Array:
+    """Least squares that bounds the pull of misfits beyond `spread`, to within `spread`."""
+    kept = weights
+    solution = np.full(design.shape[1], np.inf)
+    ridge = 1e-12 * np.eye(design.shape[1])
+    for _ in range(30):
+        weighted = design.T * kept
+        before, solution = solution, np.linalg.solve(weighted @ design + ridge, weighted @ values)
+        if abs(solution - before).max() < 0.2 * spread:
+            break
+        kept = weights * spread / np.maximum(abs(values - design @ solution), spread)
+    return solution
+
+
+class Locator:
+    """Follows one receiver, and coasts while it has too few satellites."""
+
+    def __init__(self, orbits: Orbits) -> None:
+        self._orbits = orbits
+        self._last: Standpoint | None = None
+        self._located_t = -np.inf
+
+    def locate(self, epoch: Epoch, given: Position | None = None) -> Standpoint | None:
+        """The receiver at this epoch. A `given` position serves where the satellites give none."""
+        epoch = epoch.rows(np.unique(epoch.satellite, return_index=True)[1])
+        states = self._orbits.at_transmission(epoch.satellite, epoch.t_gps_s, epoch.code_m)
+        known = np.isfinite(states.clock_m)
+        epoch, states = epoch.rows(known), SatelliteStates(*(column[known] for column in states))
+
+        site = self._from_code(epoch, states) or _from_localizer(given, epoch.t)
+        last = self._last
+        if site is not None:
+            self._located_t = epoch.t
+        elif last is not None and epoch.t - self._located_t <= MAX_COAST_S:
+            site = Site.at(last.site.position_ecef_m + last.velocity_ecef_mps * (epoch.t - last.t))
+        else:
+            return None
+        velocity = _from_doppler(epoch, sight(states, site)) or self._from_track(epoch.t, site)
+        self._last = Standpoint(epoch.t, site, *velocity)
+        return self._last
+
+    def _from_code(self, epoch: Epoch, states: SatelliteStates) -> Site | None:
+        signal = epoch.satellite // 100 * 10 + epoch.band
+        clocks = signal[:, None] == np.unique(signal)
+        if len(signal) < 3 + max(clocks.shape[1], 1):
+            return None
+        if self._last is None:
+            below = states.position_ecef_m.mean(axis=0)
+            site = Site.at(below * SEMI_MAJOR_M / np.linalg.norm(below))
+        else:
+            site = self._last.site
+        dispersion = np.nan_to_num(epoch.wavelength_m / L1_WAVELENGTH_M, nan=1.0) ** 2
+        for _ in range(8):
+            seen = sight(states, site)
+            delay_m = states.group_delay_m
+            if self._orbits.ionosphere:
+                model = self._orbits.ionosphere
+                delay_m = delay_m + ionosphere_m(model, site, seen.towards_ecef, epoch.t_gps_s)
+            misfit_m = epoch.code_m - seen.range_m - dispersion * delay_m
+            design = np.hstack([-seen.towards_ecef, clocks])
+            step = robust_fit(design, misfit_m, _weights(epoch, seen), _CODE_SPREAD_M)
+            if not np.linalg.norm(step[:3]) < 2 * SEMI_MAJOR_M:
+                return None
+            site = Site.at(site.position_ecef_m + step[:3])
+            if np.linalg.norm(step[:3]) < 1000:  # what is left of the curvature is centimetres
+                fits = np.median(abs(misfit_m - design @ step)) < MAX_TYPICAL_MISFIT_M
+                on_earth = HEIGHT_LIMITS_M[0] < site.alt_m < HEIGHT_LIMITS_M[1]
+                return site if fits and on_earth else None
+        return None
+
+    def _from_track(self, t: float, site: Site) -> tuple[Array, float]:
+        """Without Doppler: the positions' rate of change, smoothed over a second."""
+        last = self._last
+        if last is None or not 0 < t - last.t < 5:
+            return np.zeros(3), UNKNOWN_SPEED_MPS
+        elapsed_s = t - last.t
+        surprise_m = site.position_ecef_m - last.site.position_ecef_m
+        surprise_m -= last.velocity_ecef_mps * elapsed_s
+        return last.velocity_ecef_mps + surprise_m / max(elapsed_s, 1.0), 2.0
+
+
+def _from_localizer(given: Position | None, t: float) -> Site | None:
+    if given is None or not abs(given.t - t) <= MAX_POSITION_AGE_S:
+        return None
+    return Site.at(ecef_from_geodetic(given.lat_deg, given.lon_deg, np.nan_to_num(given.alt_m)))
+
+
+def _from_doppler(epoch: Epoch, seen: Sight) -> tuple[Array, float] | None:
+    misfit_mps = -epoch.doppler_hz * epoch.wavelength_m - seen.rate_mps
+    rows = np.isfinite(misfit_mps)
+    if rows.sum() < 5:
+        return None
+    design = np.hstack([-seen.towards_ecef[rows], np.ones((rows.sum(), 1))])
+    solution = robust_fit(design, misfit_mps[rows], _weights(epoch, seen)[rows], _RATE_SPREAD_MPS)
+    scatter_mps = np.sqrt(np.sum((misfit_mps[rows] - design @ solution) ** 2) / (rows.sum() - 4))
+    return (solution[:3], max(float(scatter_mps), 0.03)) if scatter_mps < 5 else None
+
+
+def _weights(epoch: Epoch, seen: Sight) -> Array:
+    strength = 10 ** (np.clip(np.nan_to_num(epoch.cn0_dbhz, nan=40.0), 10, 45) / 10 - 4.5)
+    return strength * np.maximum(seen.sin_elevation, 0.1)
