@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
+from ..core import compiled
 from ..core.errors import LocalizationError
 from ..formats.table_writer import TableWriter
 from .localize import Job, localize
@@ -48,6 +49,7 @@ def localize_all(
     running: dict[Any, tuple[str, multiprocessing.Process]] = {}
     done: dict[str, Summary | str] = {}
     job = job._replace(show_progress=False)
+    compiled.enable()  # so that forked processes need not each import numba
     try:
         with closing(Progress(f"localizing {len(drives)} drives")) as progress:
             while waiting or running:

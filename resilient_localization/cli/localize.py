@@ -6,7 +6,7 @@ import dataclasses
 import gc
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from itertools import chain, islice
 from math import isfinite
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from .. import __version__
 from ..core import compiled
+from ..core.errors import InputError
 from ..core.input_settings import InputSettings
 from ..core.records import Calibration, Level, Record
 from ..core.settings import GATES, Settings
@@ -25,11 +26,12 @@ from ..formats.source import Source
 from ..pipeline import Localizer
 from ..report.drive import write_drive_report
 from ..report.scores import score_drive
-from .progress import Progress
+from .progress import Progress, explained_if_slow
 
 SUMMARY = "summary.json"
 FORMAT_VERSION = 1
 _BLOCK_RECORDS = 2048
+_COMPILING = "the first run with numba compiles the filters, which can take a minute"
 
 
 class Job(NamedTuple):
@@ -64,13 +66,17 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
 
     localizer = Localizer(settings, calibration)
     track, events = _write_pass(localizer, source, folder, job, settings.gate)
+    if not track.poses:
+        causes = [f"{notice['message']} {notice['remedy']}" for notice in _notices(events)]
+        cause = causes[0].strip() if causes else "It is too short, or its values are not numbers."
+        raise InputError(f"{source.names()['imu']}: no track could be made. {cause}")
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "program_version": __version__,
         "inputs": source.names(),
         "settings": job.values,
         "gate": settings.gate,
-        "duration_s": source.span("imu")[1] - source.span("imu")[0],
+        "duration_s": track.duration_s,
         "datum": events.datum and list(events.datum[1:]),
         **_counts(track, events, folder, folder / results.TRAJECTORY),
         "has_truth": truth is not None,
@@ -127,7 +133,9 @@ def _blocks(source: Source, label: str, job: Job) -> Iterator[list[Record]]:
     records, done = source.records(), 0
     with closing(Progress(label)) as progress:
         while block := list(islice(records, _BLOCK_RECORDS)):
-            yield block
+            is_opening = job.show_progress and not done
+            with explained_if_slow(_COMPILING) if is_opening else nullcontext():
+                yield block
             done += len(block)
             if job.show_progress:
                 progress.show(done / source.count())

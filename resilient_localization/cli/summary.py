@@ -24,6 +24,13 @@ def drive_lines(summary: Summary) -> Iterator[str]:
         resets = counted(summary["resets"], "reset")
         verdicts = f"{summary['accepted_fixes']} used, {refused} not used, {resets}"
         yield f"{'fixes':9}{verdicts} ({summary['gate']} gate)"
+    skipped = [
+        counted(count, f"{_SENSORS[sensor]} sample")
+        for sensor in ("imu", "speed")
+        if (count := summary["status"].get(f"skipped_{sensor}"))
+    ]
+    if skipped:
+        yield f"{'skipped':9}{' and '.join(skipped)}, for a bad value or stamp"
     if summary["error"]:
         yield f"{'error':9}{Score(**summary['error']).text()}"
     elif summary["has_truth"]:

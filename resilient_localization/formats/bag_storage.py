@@ -20,8 +20,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ..core.errors import InputError
-
 MAX_CHUNK_BYTES = 1 << 30
 MAX_MESSAGE_BYTES = 1 << 22
 
@@ -68,8 +66,6 @@ def read_messages(path: Path, wanted: Wanted, faults: list[str]) -> Iterator[Mes
             faults.append(str(error))
         except (struct.error, KeyError, ValueError, sqlite3.Error):
             faults.append("it is damaged or cut short")
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
 
 
 def message_bytes(data: bytes) -> bytes:
@@ -239,9 +235,10 @@ def _sqlite_messages(path: Path, wanted: Wanted) -> Iterator[Message]:
             query = (
                 "SELECT topic_id, CAST(timestamp AS REAL), CAST(data AS BLOB) FROM messages "
                 f"NOT INDEXED WHERE topic_id IN ({','.join('?' * len(topics))}) "
-                f"AND length(data) <= {MAX_MESSAGE_BYTES} AND timestamp >= 0 ORDER BY id"
+                "AND data NOT NULL AND timestamp >= 0 ORDER BY id"
             )
             for key, time_ns, data in database.execute(query, list(topics)):
+                _limited(len(data), MAX_MESSAGE_BYTES)
                 yield topics[key], time_ns / 1e9, data
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
@@ -54,6 +55,8 @@ def add_table(source: Source, sensor: str, path: Path) -> None:
     rows = Spool(block[:, order] for block in reader)
     if reader.cut_line:
         source.warn(path, f"{sensor}_cut", f"line {reader.cut_line} is cut short and was left out")
+    if sensor == "imu" and all(np.isnan(block[:, columns.index("gz*")]).all() for block in rows):
+        raise InputError(f"{path}: the column 'gz' has no values")
     if rows.count:
         source.channels[sensor] = Channel(str(path), rows)
     else:

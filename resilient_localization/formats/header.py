@@ -24,7 +24,7 @@ _OTHER_NAMES = {
 }
 # The format's unit, its other spellings, and the columns that are in it.
 _UNITS = (
-    ("rad/s", "rad/sec rads-1 rps", "gx gy gz"),
+    ("rad/s", "rad/sec rads-1 rps", "gx gy gz yaw_rate"),
     ("m/s^2", "m/s2 m/s/s ms-2", "ax ay az"),
     ("m/s", "m/sec ms-1 mps", "speed ve vn vu"),
     ("deg", "degree degrees °", "lat lon"),

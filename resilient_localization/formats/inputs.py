@@ -21,9 +21,10 @@ from .drive import add_table, drive_files, open_drive
 from .files import BLOCK_CHARS, open_text
 from .nmea import SENTENCE
 from .nmea_log import add_nmea_log
-from .source import SENSORS, Source
+from .source import Source
 
 _IMU_PERIODS_S = (1e-4, 1.5)
+_SUSPECT_OFFSET_S = {"speed": 1.0, "gnss": 10.0}  # GPS time is 18 s ahead of UTC
 
 
 class Kind(Enum):
@@ -160,7 +161,7 @@ def _check_times(source: Source) -> None:
                 "no IMU's rate; write t in seconds, with its decimals"
             )
     imu_first_t, imu_last_t = source.span("imu")
-    for sensor in SENSORS.keys() & source.channels.keys():
+    for sensor in sorted(source.channels.keys() - {"imu"}):
         first_t, last_t = source.span(sensor)
         if first_t > imu_last_t or last_t < imu_first_t:
             raise InputError(
@@ -168,6 +169,16 @@ def _check_times(source: Source) -> None:
                 f"({_date(imu_first_t)} to {_date(imu_last_t)}) have no time in common; "
                 "all stamps must be Unix UTC seconds, of one drive"
             )
+        starts_s, ends_s = imu_first_t - first_t, imu_last_t - last_t
+        if abs(starts_s) > _SUSPECT_OFFSET_S[sensor] and abs(ends_s - starts_s) < 0.1 * abs(
+            starts_s
+        ):
+            message = (
+                f"the IMU stamps both begin and end {abs(starts_s):.1f} s "
+                f"{'ahead of' if starts_s > 0 else 'behind'} this file's; the clocks may differ"
+            )
+            remedy = "If they do, correct t: all stamps must be of one clock."
+            source.warn(Path(names[sensor]), f"{sensor}_span", message, remedy)
 
 
 def _date(t: float) -> str:

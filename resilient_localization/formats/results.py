@@ -61,6 +61,7 @@ class TrackWriter:
 
     def __init__(self, trajectory: Path, fixes: Path) -> None:
         self.poses = self.located_poses = self.fixes = self.accepted_fixes = 0
+        self.duration_s, self._last_t = 0.0, nan
         self._trajectory = TableWriter(trajectory, _TRAJECTORY_FORMATS)
         self._fixes = TableWriter(fixes, _FIX_FORMATS)
         self._held: list[tuple[float, int, JudgedFix]] = []
@@ -80,6 +81,7 @@ class TrackWriter:
             elif type(record) in _EVENTS:
                 events.append(record)
                 if type(record) is Restart:
+                    self._last_t = nan
                     self._write_fixes(keep=0)
         return events
 
@@ -92,7 +94,9 @@ class TrackWriter:
         self.poses += 1
         t, located, lat, lon, alt, rpy, speed, (east, north, up) = pose[:8]
         self.located_poses += located
-        odometry = pose.odometry
+        if t > self._last_t:
+            self.duration_s += t - self._last_t
+        self._last_t, odometry = t, pose.odometry
         self._trajectory.add(
             (t, lat, lon, alt)  # noqa: RUF005 (joining tuples is quicker than unpacking them)
             + rpy
@@ -151,10 +155,12 @@ class EventWriter:
 
 
 def write_truth(path: Path, truth: Spool) -> None:
-    """Keep a clean copy of the truth with the result."""
+    """Keep a clean copy of the truth with the result, without the rows that name no place."""
     with TableWriter(path, {name: _PLACE[name] for name in TRUTH_COLUMNS}) as table:
         for rows in truth:
-            for row in zip(*rows.T.tolist(), strict=True):
+            _, lat, lon = abs(rows.T)
+            is_place = (lat <= 90) & (lon <= 360) & ((lat > 0) | (lon > 0))
+            for row in zip(*rows[is_place].T.tolist(), strict=True):
                 table.add(row)
 
 

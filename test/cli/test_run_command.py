@@ -9,12 +9,19 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+pytest.importorskip("rosbags")
+
+from rosbags.highlevel import AnyReader
+
 from resilient_localization.cli import localize, run
 from resilient_localization.cli.main import main
 from resilient_localization.core import compiled
 from resilient_localization.core.geodesy import LocalFrame
+from resilient_localization.core.records import Fix
+from resilient_localization.formats.bag_writer import BagWriter
 from resilient_localization.formats.calibration import load_calibration
 from resilient_localization.formats.exports import EXPORTS
+from resilient_localization.formats.table_writer import write_table
 from resilient_localization.formats.tables import read_table
 from resilient_localization.simulation.drive import Scenario, simulate
 from resilient_localization.simulation.faults import Spike
@@ -173,8 +180,6 @@ def test_what_was_learned_is_there_at_the_next_start(folder, out, tmp_path, caps
 
 
 def test_the_exports_hold_the_trajectory(folder, out):
-    from rosbags.highlevel import AnyReader
-
     assert tuple(EXPORTS) == run.EXPORTS
     call(out, folder, *[word for kind in EXPORTS for word in ("--export", kind)])
     last = {name: float(cell) for name, cell in rows_of(out / "trajectory.csv")[-1].items()}
@@ -206,6 +211,7 @@ def test_the_exports_hold_the_trajectory(folder, out):
     [
         ("imu.csv", "t,gz\n0,0\n0,0\n", (), "every t is 0"),
         ("imu.csv", "t,gz\n0,0\n10,0\n20,0\n", (), "write t in seconds"),
+        ("imu.csv", "t,gz\n0,\n1,\n", (), "'gz' has no values"),
         ("gnss.csv", "t,lat,lon\n5,1,2\n", (), "no time in common"),
         ("truth.csv", "t,lat\n5,1\n", (), "no column 'lon'"),
         ("notes", "", ("--set", "gaet=none"), "did you mean 'gate'"),
@@ -233,6 +239,40 @@ def test_an_input_that_is_no_drive_is_named(folder, out, capsys, name, message):
     (folder / "notes").write_text("hello")
     assert call(out, folder / name) == 1
     assert message in capsys.readouterr().err
+
+
+def test_a_table_on_another_clock_is_named(drive, folder, out, capsys):
+    write_table(folder / "speed.csv", {"t": drive.speed[:, 0] - 3, "speed": drive.speed[:, 1]})
+    assert call(out, folder) == 0
+    assert "begin and end 3.0 s ahead" in capsys.readouterr().out
+
+
+def bag_of(path, arrivals):
+    with BagWriter(path) as bag:
+        for record, received_t in arrivals:
+            bag.add(record, received_t)
+    return path
+
+
+def test_a_looping_bag_restarts_and_gives_its_track_twice(drive, tmp_path, out):
+    call(out, bag_of(tmp_path / "bag", [(record, record.t) for record in drive.records] * 2))
+    assert summary_of(out)["restarts"] == 1
+    assert summary_of(out)["duration_s"] == pytest.approx(36, abs=0.3)
+    rows = rows_of(out / "trajectory.csv")
+    assert rows[len(rows) // 2 - 1] == rows[-1]
+
+
+def test_fixes_recorded_late_are_applied_at_their_stamps(drive, tmp_path, out):
+    arrivals = [(record, record.t + 0.8 * isinstance(record, Fix)) for record in drive.records]
+    call(out, bag_of(tmp_path / "bag", arrivals))
+    t, enu_m = track_m(out, drive.frame)
+    assert abs(enu_m - drive.truth(t).position_enu_m)[-100:, :2].max() < 0.3  # 0.8 s is 4.8 m
+
+
+def test_a_bag_with_no_stamps_is_refused_with_the_remedy(drive, tmp_path, out, capsys):
+    arrivals = [(record._replace(t=0.0), record.t) for record in drive.records[:200]]
+    assert call(out, bag_of(tmp_path / "bag", arrivals)) == 1
+    assert "all zero" in capsys.readouterr().err
 
 
 def test_an_interrupted_run_leaves_the_earlier_result(folder, out, monkeypatch):

@@ -115,7 +115,10 @@ def test_line_numbers_and_marks_carry_over_blocks(tmp_path, separator):
         read(tmp_path, f"{text}1{separator}x\n")
 
 
-CELLS = st.one_of(st.from_regex(r"\A-?[0-9]{0,11}\.?[0-9]{0,9}\Z"), st.text("01.-", max_size=4))
+CELLS = st.one_of(
+    st.builds("{}.{}".format, st.integers(-(10**11), 10**11), st.text("019", max_size=9)),
+    st.text("01.-", max_size=4),
+)
 
 
 @given(st.lists(st.tuples(CELLS, CELLS), min_size=1, max_size=3))
