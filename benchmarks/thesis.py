@@ -181,7 +181,7 @@ def gyro_bias(seeds: range) -> None:
             if bias in drifts:
                 tracks = separate(steps, corrected=False)[2], odometry
                 drifts[bias].append([odometry_rms_m(drive, track)[0] for track in tracks])
-        times.append([joint_s, joint(steps, 15)[1], separate_s])
+            times.append([joint_s, joint(steps, 15)[1], separate_s])
 
     theirs = {BIASES[1]: "0.1004 and 0.1003", BIASES[3]: "not followed"}
     table(
@@ -196,7 +196,8 @@ def gyro_bias(seeds: range) -> None:
             for start, drift in BIASES
         ),
     )
-    joint_us, reduced_us, separate_us = 1e6 * np.transpose(times)
+    # The least of each seed's runs, as a busy machine only ever adds time.
+    joint_us, reduced_us, separate_us = 1e6 * np.reshape(times, (len(seeds), -1, 3)).min(axis=1).T
     table(
         "Chapter 3: CPU time of a step, numpy alone",
         ("Filter", "Microseconds", "Thesis"),

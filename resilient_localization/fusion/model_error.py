@@ -26,6 +26,7 @@ WINDOW_S = 3.0  # longer than a reflection lasts, and never fewer fixes than in 
 MAX_SEPARATION_RAD = radians(20.0)  # noise passes 19 times in 20; an outlier makes 29 or more
 RESET_WIDENING = 10.0  # of the jump: enough for the old position to count for nothing
 GAP_INTERVALS = 4.0  # g is not stretched over a gap this much longer than the step before
+MEDIAN_CHI2 = 1.386  # with two degrees of freedom
 TAPS = 3
 LEARNING_RATE = 0.3
 LEAST_STEP_SIGMAS = 3.0  # a step that drowns in the fixes' noise teaches little
@@ -55,11 +56,13 @@ class ModelError:
         misfit_m = residual_m - complex(self.weights @ self._steps_m)
         row = t, residual_m.real, residual_m.imag, misfit_m.real, misfit_m.imag
         window = np.vstack([self._window, row])
-        recent = np.count_nonzero(window[:, 0] > t - WINDOW_S)
+        recent = int(np.count_nonzero(window[:, 0] > t - WINDOW_S))
         self._window = window = window[-max(recent, LONG_EPOCHS) :]
+        # A receiver's fixes can be far smoother than it claims; outliers do not move a median.
+        usual_m2 = float(np.median(np.sum(window[:, 3:] ** 2, axis=1))) / MEDIAN_CHI2
         self.stationary = (
             len(window) >= LONG_EPOCHS
-            and separation_rad(window[:, 1:3], 2 * noise_m2) < MAX_SEPARATION_RAD
+            and separation_rad(window[:, 1:3], 2 * min(usual_m2, noise_m2)) < MAX_SEPARATION_RAD
         )
         if self.stationary:
             power_m2 = np.vdot(self._steps_m, self._steps_m).real + LEAST_STEP_SIGMAS**2 * noise_m2
@@ -110,12 +113,13 @@ class ModelErrorGate(Gate):
             return Judgement(Verdict(t, False, why, ratio))
 
         reset, away_m, astray = None, abs(innovation.miss_m), innovation.distance2 > self.limit
+        if astray and not self.error.stationary:
+            why = f"{away_m:.2f} m from dead reckoning, and the fixes are not steady"
+            return Judgement(Verdict(t, False, why, innovation.distance2 / self.limit))
         if astray and self._refusing:
-            if not self.error.stationary:
-                why = f"{away_m:.2f} m from dead reckoning, and the fixes are not steady yet"
-                return Judgement(Verdict(t, False, why, innovation.distance2 / self.limit))
             reset = Reset(t, away_m, "the fixes move steadily with dead reckoning again")
             self._series += 1
+            track.forget_wander()  # it holds what the fixes before the break taught it
         if astray:
             # The model error has gone into the position (78). Left out of its covariance, it would
             # be blamed on the heading, the wheel scale and the receiver.
