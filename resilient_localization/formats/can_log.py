@@ -36,7 +36,7 @@ def add_can_log(source: Source, path: Path, settings: CanSettings, channel: str 
     if not rows.count:
         identifiers = ", ".join(f"0x{frame_id:X}" for frame_id in sorted(decoder.frame_ids))
         cause = bad if status["bad_frames"] else f"it needs the frames {identifiers}"
-        raise InputError(f"{path}: no wheel speed{channel and f' on {channel}'}; {cause}")
+        raise InputError(f"{path}: no wheel speed; {cause}")
     if status["bad_frames"]:
         source.warn(path, "can_bad", f"{bad}, and were left out")
     if status["direction"] == "not seen":
@@ -49,8 +49,12 @@ def _speeds(
     path: Path, frames: Iterator[_Frame], decoder: SpeedDecoder, wanted_channel: str
 ) -> Iterator[SpeedSample]:
     channels: dict[int, str] = {}
+    unwanted_channel = ""
     for t, channel, frame_id, data in frames:
-        if frame_id not in decoder.frame_ids or wanted_channel not in ("", channel):
+        if frame_id not in decoder.frame_ids:
+            continue
+        if wanted_channel not in ("", channel):
+            unwanted_channel = channel
             continue
         if channels.setdefault(frame_id, channel) != channel:
             raise InputError(
@@ -59,6 +63,10 @@ def _speeds(
             )
         if sample := decoder.add(t, frame_id, data):
             yield sample
+    if unwanted_channel and not channels:
+        raise InputError(
+            f"{path}: can_channel is {wanted_channel}, but the speed is on {unwanted_channel}"
+        )
 
 
 def _candump_frames(path: Path, source: Source) -> Iterator[_Frame]:

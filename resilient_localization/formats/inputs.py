@@ -21,8 +21,9 @@ from .drive import add_table, drive_files, open_drive
 from .files import BLOCK_CHARS, open_text
 from .nmea import SENTENCE
 from .nmea_log import add_nmea_log
-from .source import Source
+from .source import Channel, Source
 
+_MAX_ROWS_A_STAMP = 20
 _IMU_PERIODS_S = (1e-4, 1.5)
 _SUSPECT_OFFSET_S = {"speed": 1.0, "gnss": 10.0}  # GPS time is 18 s ahead of UTC
 
@@ -150,16 +151,7 @@ def _check_times(source: Source) -> None:
     """Tables have no order of arrival from which another clock or unit could be worked out."""
     names = source.names()
     if "imu" in source.channels:
-        t = next(iter(source.channels["imu"].rows))[:, 0]
-        steps_s = np.diff(np.unique(t))
-        if not len(steps_s):
-            cause = f"every t is {t[0]:g}" if len(t) > 1 else "there is only one row"
-            raise InputError(f"{names['imu']}: {cause}; the IMU needs rising stamps")
-        if not _IMU_PERIODS_S[0] <= np.median(steps_s) <= _IMU_PERIODS_S[1]:
-            raise InputError(
-                f"{names['imu']}: t rises by {np.median(steps_s):.3g} from row to row, which is "
-                "no IMU's rate; write t in seconds, with its decimals"
-            )
+        _check_imu_rate(source.channels["imu"])
     imu_first_t, imu_last_t = source.span("imu")
     for sensor in sorted(source.channels.keys() - {"imu"}):
         first_t, last_t = source.span(sensor)
@@ -179,6 +171,23 @@ def _check_times(source: Source) -> None:
             )
             remedy = "If they do, correct t: all stamps must be of one clock."
             source.warn(Path(names[sensor]), f"{sensor}_span", message, remedy)
+
+
+def _check_imu_rate(imu: Channel) -> None:
+    t = imu.rows.middle()[:, 0]
+    if imu.rows.first_t == imu.rows.last_t:
+        cause = f"every t is {t[0]:g}" if len(t) > 1 else "there is only one row"
+        raise InputError(f"{imu.name}: {cause}; the IMU needs rising stamps")
+    # Over many rows, as some drivers stamp their samples in bursts.
+    rows = max(len(t) // 8, 1)
+    period_s = np.median(t[rows:] - t[:-rows]) / rows
+    if len(t) > _MAX_ROWS_A_STAMP * len(np.unique(t)):
+        cause = f"about {len(t) // len(np.unique(t))} rows share each t"
+    elif not _IMU_PERIODS_S[0] <= period_s <= _IMU_PERIODS_S[1]:
+        cause = f"t rises by {period_s:.3g} from row to row, which is no IMU's rate"
+    else:
+        return
+    raise InputError(f"{imu.name}: {cause}; write t in seconds, with all its decimals")
 
 
 def _date(t: float) -> str:

@@ -7,6 +7,7 @@ import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -53,6 +54,11 @@ class Spool:
             return
         for start in range(0, self.count, BLOCK_ROWS):
             yield self._read(start, min(start + BLOCK_ROWS, self.count))
+
+    def middle(self) -> Array:
+        """A block of rows from the middle of the time order."""
+        index = self.count // BLOCK_ROWS // 2
+        return max(islice(self, index, index + 3), key=len)  # a slab may end in a short block
 
     def _merged(self) -> Iterator[Array]:
         """Cut time into slabs of about equal rows, and collect each slab from all the runs."""

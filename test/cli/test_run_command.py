@@ -211,6 +211,7 @@ def test_the_exports_hold_the_trajectory(folder, out):
     [
         ("imu.csv", "t,gz\n0,0\n0,0\n", (), "every t is 0"),
         ("imu.csv", "t,gz\n0,0\n10,0\n20,0\n", (), "write t in seconds"),
+        ("imu.csv", "t,gz\n" + "0,0\n1,0\n" * 50, (), "50 rows share each t"),
         ("imu.csv", "t,gz\n0,\n1,\n", (), "'gz' has no values"),
         ("gnss.csv", "t,lat,lon\n5,1,2\n", (), "no time in common"),
         ("truth.csv", "t,lat\n5,1\n", (), "no column 'lon'"),
@@ -245,6 +246,13 @@ def test_a_table_on_another_clock_is_named(drive, folder, out, capsys):
     write_table(folder / "speed.csv", {"t": drive.speed[:, 0] - 3, "speed": drive.speed[:, 1]})
     assert call(out, folder) == 0
     assert "begin and end 3.0 s ahead" in capsys.readouterr().out
+
+
+def test_an_imu_that_is_stamped_in_bursts_is_not_refused(drive, folder, out):
+    t = drive.imu[:, 0]
+    place = np.arange(len(t)) % 4
+    write_table(folder / "imu.csv", {"t": t - 0.01999 * place, "gz": drive.imu[:, 3]})
+    assert call(out, folder) == 0
 
 
 def bag_of(path, arrivals):

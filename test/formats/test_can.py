@@ -113,6 +113,8 @@ def test_two_buses_must_be_chosen_between_and_damage_is_counted(tmp_path, settin
     )
     with pytest.raises(InputError, match="--set can_channel="):
         speeds(path, settings)
+    with pytest.raises(InputError, match="can_channel is vcan0, but the speed is on can1"):
+        speeds(path, settings, "vcan0")
     rows, notices = speeds(path, settings, "can1")
     np.testing.assert_allclose(rows, [(2, 15)])
     assert "damaged" in notices[0].message
