@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import argparse
-import signal
 import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..core.errors import InputError, SettingError
 from ..core.settings import GATES, Settings
 from .options import add_common_options, setting_values
+from .terminal import print_lines, terminated_as_interrupted
 
 if TYPE_CHECKING:
     from .localize import Job
@@ -70,7 +67,7 @@ def execute(args: argparse.Namespace) -> int:
 
     job = Job(values, args.truth, not args.no_report, args.compare, False, args.export)
     drives = group_drives(args.inputs)
-    with _terminated_as_interrupted():
+    with terminated_as_interrupted():
         if len(drives) == 1:
             return _run_one(drives[0], job, args)
         return _run_many([paths[0] for paths in drives], job, args)
@@ -94,7 +91,7 @@ def _run_one(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
         calibration.save_calibration(args.save_calibration, outcome.calibration)
         lines.append(f"{'learned':9}{args.save_calibration}")
     label, name = ("report", "report.html") if job.report else ("result", results.TRAJECTORY)
-    _print([*lines, f"{label:9}{args.out / name}"])
+    print_lines([*lines, f"{label:9}{args.out / name}"])
     return 0
 
 
@@ -114,24 +111,5 @@ def _run_many(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
             print(f"error: {failure}", file=sys.stderr)
         if len(failures) == len(drives):
             raise InputError("none of the drives could be localized")
-    _print([*batch_lines(summaries), "", f"results in {args.out}"])
+    print_lines([*batch_lines(summaries), "", f"results in {args.out}"])
     return 1 if failures else 0
-
-
-def _print(lines: list[str]) -> None:
-    """A name from a file may have letters that the terminal's encoding lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(lines).encode(encoding, "replace").decode(encoding))
-
-
-@contextmanager
-def _terminated_as_interrupted() -> Iterator[None]:
-    """Clean up after `kill` as after Ctrl-C."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, handler)
