@@ -22,6 +22,8 @@ LEAST_SIGMA_M = 0.01
 PRECISE_SIGMA_M = 0.07  # a claim below this rests on fixed carrier ambiguities
 
 SHORTEST_WANDER_S, USUAL_WANDER_S = 15.0, 45.0
+WORST_WANDER_M = 6.0  # one sigma, in a street between towers
+MOST_WANDER = 9.0
 DRIFT_MEMORY_S = 5.0
 DRIFT_ALARM = 2.5  # the innovations' running mean has this much energy, against 1 by chance
 WANDER_FORGETS_S = 300.0
@@ -40,6 +42,11 @@ def claimed_sigmas_m(fix: Fix) -> Vector3:
     if isnan(up) or up <= 0:
         up = east + north
     return max(east, LEAST_SIGMA_M), max(north, LEAST_SIGMA_M), max(up, LEAST_SIGMA_M)
+
+
+def most_wander(claim_m: float) -> float:
+    """The largest slowly varying error, over the claim, that a smooth drift can be laid to."""
+    return 10.0 if claim_m < PRECISE_SIGMA_M else max(WORST_WANDER_M / claim_m, MOST_WANDER)
 
 
 class FixNoise(NamedTuple):

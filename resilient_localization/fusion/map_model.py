@@ -32,9 +32,11 @@ LEVER_X, LEVER_Y, LEVER_Z = 17, 18, 19  # from where the vehicle does not slide 
 SIDESLIP = 20  # rad per m/s^2
 SIZE = 21
 
+HABITS = (GYRO_SCALE, WHEEL_LAG, GYRO_LAG, LEVER_X, LEVER_Y, LEVER_Z, SIDESLIP)  # constants
+
 SCALE_SIGMA = 0.02
 START_SIGMAS = {
-    BIAS: radians(0.2),
+    BIAS: radians(2.0),
     DRIFT: radians(0.0002),
     GYRO_SCALE: 0.01,
     SLOPE: 0.03,
@@ -45,7 +47,7 @@ START_SIGMAS = {
     LEVER_X: 0.5,
     LEVER_Y: 0.2,
     LEVER_Z: 0.5,
-    SIDESLIP: 0.005,
+    SIDESLIP: 0.01,
 }
 SLIP_LASTS_S = 3.0
 ALONG_NOISE, ACROSS_NOISE, UP_NOISE = 0.005**2, 0.008**2, 0.02**2  # m^2 for each metre
@@ -54,7 +56,7 @@ TURN_NOISE = 0.001**2  # rad^2 for each radian of turn
 SCALE_NOISE, SLOPE_NOISE = 2e-5**2, 3e-4**2  # for each metre
 BIAS_NOISE, DRIFT_NOISE = 1e-5**2, 1e-7**2  # for each second
 DRIFT_OF_BIAS = 2e-5  # a gyro with a large bias is one that drifts
-SLIP_NOISE, SWERVE_NOISE = 2.0**2, 0.005**2  # for each second, at full slack
+SWERVE_NOISE = 0.003**2  # rad^2 for each metre of slack
 
 _IDENTITY = np.eye(SIZE)
 
@@ -84,12 +86,12 @@ def predict(
     wander_m2: tuple[float, float, float],
     wander_lasts_s: float,
     looseness: float,
-    slack: float,
+    slack_mps: float,
 ) -> tuple[Array, Array, Array]:
     """Move from waypoint a to waypoint b. Returns the state, its covariance and the Jacobian.
 
-    `looseness` scales the variance of dead reckoning's ordinary errors. `slack`, from 0 to 1, allows
-    for gross ones.
+    `looseness` scales the variance of dead reckoning's ordinary errors. `slack_mps` is the size of a
+    slip to allow for.
     """
     dt_s, step_m = b[0] - a[0], complex(b[1] - a[1], b[2] - a[2])
     turn_rad, speed_mps, sigma_mps = b[6] - a[6], (a[7] + b[7]) / 2, b[8]
@@ -126,10 +128,10 @@ def predict(
     move[UP, SLOPE] = run_m
 
     yaw_rad2 = (b[12] - a[12] + TURN_NOISE * abs(turn_rad)) * looseness
-    yaw_rad2 += slack * SWERVE_NOISE * moving_s
+    yaw_rad2 += slack_mps * SWERVE_NOISE * moving_s
     along_m2 = (ALONG_NOISE * distance_m + SCRUB_NOISE * abs(turn_rad)) * looseness
     across_m2 = (ACROSS_NOISE * distance_m + SCRUB_NOISE * abs(turn_rad)) * looseness
-    speed_lasts_s = min(1 + 30 * sigma_mps, 10.0)
+    speed_lasts_s = 0.7 if b[13] else min(1 + 30 * sigma_mps, 10.0)  # an inertial error lasts
     if aligned:
         x[HEADING] += drift_rad
         move[HEADING, BIAS], move[HEADING, GYRO_SCALE] = -moving_s, turn_rad
@@ -165,7 +167,7 @@ def predict(
         (WANDER_NORTH, wander_lasts_s, wander_m2[1]),
         (WANDER_UP, wander_lasts_s, wander_m2[2]),
         (SPEED, speed_lasts_s, 1.0),
-        (SLIP, SLIP_LASTS_S, slack * SLIP_NOISE * SLIP_LASTS_S / 2 + 1e-12),
+        (SLIP, SLIP_LASTS_S, slack_mps**2 + 1e-12),
     ):
         kept = math.exp(-dt_s / lasts_s)
         x[index] *= kept

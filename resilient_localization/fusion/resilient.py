@@ -8,15 +8,13 @@ outlast the leader's own record.
 
 from __future__ import annotations
 
-from cmath import phase
-from math import inf, radians, sqrt
+from math import hypot, inf, sqrt
 from typing import NamedTuple
 
-from ..core.kalman import largest_variance
 from ..core.records import Reset
 from ..core.settings import Settings
 from . import map_model as model
-from .fix_noise import FixNoise
+from .fix_noise import WORST_WANDER_M, FixNoise
 from .gates import AGREES, Gate, Judgement
 from .rivals import GAP_S, Onset, Rival, drift_excess
 from .track import Innovation, Sighting, Track
@@ -26,10 +24,11 @@ CREEP_CONFIRM_S = 0.5
 CONFIRM_S = 1.9
 SCATTER_CONFIRM_S = 6.0
 PROBATION_S = 8.0  # a track with a shorter record has no credit
-TURNED_RAD = radians(10.0)
+RUNAWAY_M, RUNAWAY_FIXES = 1.0, 5
 WELL_INSIDE = 6.0  # squared sigmas
 USUAL_STEP = 9.0  # squared sigmas
-LONGEST_DOUBT_S = 300.0
+BRIEF_DOUBT_S, LONGEST_DOUBT_S = 10.0, 300.0
+CAPTURE_MEMORY_S = 25.0
 CALM_S = 2.0
 
 CAME_BACK = "the fixes came back to the earlier track"
@@ -43,17 +42,20 @@ class _Move(NamedTuple):
     shift_m: complex
     radius_m: float  # fixes this near to where it came from have come back
     forget_t: float
-    doubt_until_t: float
+    doubt_until_t: float  # until then the protection level covers where it came from
+    on_sufferance: bool  # and so does the covariance: nothing explains the move
     support_s: tuple[float, float]
 
 
 class _Dispute(NamedTuple):
     """An unbroken stretch of refused fixes."""
 
-    start_t: float
+    last_t: float
     first: Onset
     onset: Onset  # of the present run: the fixes since the last jump
     last_miss_m: complex
+    last_step_m: complex
+    age_s: float = 0.0  # outages do not count
     fixes: int = 1
     steps_m2: float = 0.0
 
@@ -72,6 +74,7 @@ class ResilientGate(Gate):
         self._support_s = (0.0, 0.0)
         self._series = self._last_series = 1
         self._calm = (track.at.t, 0j)
+        self._trusted: tuple[bool, FixNoise] | None = None  # the noise before trust was lowered
 
     def copy(self) -> ResilientGate:
         """An independent gate."""
@@ -81,7 +84,7 @@ class ResilientGate(Gate):
 
     def advance(self, to: Waypoint) -> None:
         """Move every track."""
-        if self.track.slack:
+        if self.track.slack_mps:
             self.track.relax(to.t - self.track.at.t)
         self.track.advance(to)
         for rival in self._rivals:
@@ -94,20 +97,20 @@ class ResilientGate(Gate):
 
     def rival_reach_m(self) -> float:
         """Covers rivals that more than one fix supports, and fixes that may be right already."""
-        reach_m = abs(self.overruled_m())
+        t = self.track.at.t
+        back_m = sum((move.shift_m for move in self._moves if t < move.doubt_until_t), 0j)
+        reach_m = abs(back_m) + 3 * self.track.sigma_m() if back_m else 0.0
         dispute = self._dispute
         if dispute and (dispute.fixes > 1 or dispute.onset.excess < 2):
             track = self.track
             for rival in self._rivals:
-                place_m = track.local_m(*rival.track.geodetic(rival.track.position_m()))
-                sigma_m = sqrt(largest_variance(*rival.track.level_covariance_m2()))
-                reach_m = max(reach_m, abs(place_m - track.position_m()) + 3 * sigma_m)
+                reach_m = max(reach_m, abs(track.offset_m(rival.track)) + 3 * rival.track.sigma_m())
         return reach_m
 
     def overruled_m(self) -> complex:
         """The way back from the moves that are still in doubt."""
         t = self.track.at.t
-        return -sum((move.shift_m for move in self._moves if t < move.doubt_until_t), 0j)
+        return -sum((m.shift_m for m in self._moves if m.on_sufferance and t < m.doubt_until_t), 0j)
 
     def decide(self, sighting: Sighting, innovation: Innovation) -> Judgement:
         """Give the fix to the leader, or to the rivals, of which one may then take the lead."""
@@ -117,7 +120,7 @@ class ResilientGate(Gate):
         dispute = self._dispute
         continues = dispute is not None and (
             (steady is not None and steady.kind == "rigid")
-            or not _jumped(dispute.last_miss_m, innovation.miss_m)
+            or not _broken(dispute, sighting.fix.t, innovation.miss_m)
         )
         if innovation.distance2 <= self.limit:
             # A fault does not end because the leader's uncertainty has grown to meet it.
@@ -146,20 +149,24 @@ class ResilientGate(Gate):
         self, sighting: Sighting, innovation: Innovation, why: str, on_sufferance: bool
     ) -> Judgement:
         track, t = self.track, sighting.fix.t
-        before_m2 = largest_variance(*track.level_covariance_m2())
+        before_m = track.sigma_m()
         track.use(sighting, innovation)
         coasted = self._dispute or t - self._anchors[sighting.precise].t > GAP_S
-        if coasted and before_m2 > 1.5 * largest_variance(*track.level_covariance_m2()):
+        if coasted and before_m > 1.2 * track.sigma_m():
             # After coasting, a false fix can be inside the gate too.
-            radius_m = sqrt(abs(innovation.miss_m) ** 2 + 4 * before_m2)
-            doubt_t = t + self._doubt_s() if on_sufferance else t
-            forget_t = inf if on_sufferance else t + self._max_offset_s
-            self._remember(_Move(innovation.miss_m, radius_m, forget_t, doubt_t, self._support_s))
+            radius_m = hypot(abs(innovation.miss_m), 2 * before_m)
+            doubt_t = t + (self._doubt_s() if on_sufferance else BRIEF_DOUBT_S)
+            forget_t = inf if on_sufferance else t + CAPTURE_MEMORY_S
+            self._remember(
+                _Move(
+                    innovation.miss_m, radius_m, forget_t, doubt_t, on_sufferance, self._support_s
+                )
+            )
             self._series = self._new_series()
         self._rivals, self._dispute = [], None
         self._support(sighting, min(t - self._anchors[0].t, GAP_S))
-        self._notice_calm(sighting, innovation)
-        return Judgement(self.verdict(sighting, innovation, True, why), series=self._series)
+        reset = self._restore_trust(sighting, innovation)
+        return Judgement(self.verdict(sighting, innovation, True, why), reset, self._series)
 
     def _support(self, sighting: Sighting, dt_s: float) -> None:
         at, (any_s, precise_s) = self.track.at, self._support_s
@@ -168,22 +175,25 @@ class ResilientGate(Gate):
         else:
             self._anchors, self._support_s = (at, self._anchors[1]), (any_s + dt_s, precise_s)
 
-    def _notice_calm(self, sighting: Sighting, innovation: Innovation) -> None:
-        """Believe a centimetre claim again as soon as the fixes keep to it."""
-        expected, t = FixNoise.expected(sighting.claim_m), sighting.fix.t
-        if not sighting.precise or self.track.noise.wander < 10 * expected.wander:
-            self._calm = (t, 0j)
-            return
+    def _restore_trust(self, sighting: Sighting, innovation: Innovation) -> Reset | None:
+        """Believe the claim again as soon as the fixes keep to the shape of the path."""
+        if self._trusted is None or self._trusted[0] != sighting.precise:
+            return None
+        track, trusted, t = self.track, self._trusted[1], sighting.fix.t
         since_t, drift_m = self._calm[0], self._calm[1] + innovation.miss_m
-        # Less what the filter leaves of this miss, the sum is the fixes' motion against the wheels'.
-        left = (self.track.noise.white * sighting.claims_m[0]) ** 2 / innovation.var_east_m2
-        if abs(drift_m) > 5 * sighting.claim_m + 0.02 * abs(self.track.at.speed_mps):
+        usual_m = 4 * sighting.claim_m * (trusted.white + trusted.wander / 3)
+        usual_m += 0.01 * abs(track.at.speed_mps)
+        if abs(drift_m) > min(usual_m, track.noise.wander * sighting.claim_m / 20):
             since_t, drift_m = t, 0j
         elif t - since_t >= CALM_S:
-            self.track.noise = expected
-            self.track.reanchor(sighting)
-            self._support_s = (0.0, 0.0)
+            before = track.copy()
+            track.noise, self._trusted, self._support_s = trusted, None, (0.0, 0.0)
+            track.reanchor(sighting)
+            return Reset(t, abs(before.offset_m(track)), "the fixes keep to their claim again")
+        # Less what the filter leaves of each miss, their sum is the fixes' motion against the path.
+        left = (track.noise.white * sighting.claims_m[0]) ** 2 / innovation.var_east_m2
         self._calm = (since_t, drift_m - min(left, 1.0) * innovation.miss_m)
+        return None
 
     def _dispute_fix(
         self, sighting: Sighting, innovation: Innovation, continues: bool
@@ -191,20 +201,23 @@ class ResilientGate(Gate):
         miss_m, dispute = innovation.miss_m, self._dispute
         if dispute is None:
             onset = self._onset(sighting, innovation)
-            dispute = _Dispute(sighting.fix.t, onset, onset, miss_m)
+            dispute = _Dispute(sighting.fix.t, onset, onset, miss_m, miss_m)
             if onset.excess < 2:  # a near miss says that the gate may be too narrow
                 self.track.learn(sighting, innovation)
         else:
             dispute = dispute._replace(
                 onset=dispute.onset if continues else self._onset(sighting, innovation),
                 last_miss_m=miss_m,
+                last_step_m=miss_m - dispute.last_miss_m,
+                last_t=sighting.fix.t,
+                age_s=dispute.age_s + min(sighting.fix.t - dispute.last_t, GAP_S),
                 fixes=dispute.fixes + 1,
                 steps_m2=dispute.steps_m2 + abs(miss_m - dispute.last_miss_m) ** 2,
             )
         self._dispute = dispute
         self._renew_rivals(sighting, innovation, dispute)
 
-        age_s = sighting.fix.t - dispute.start_t
+        age_s = dispute.age_s
         steady = [rival for rival in self._rivals if rival.steady]
         for rival in steady:
             if why := self._has_won(rival, sighting, dispute):
@@ -220,7 +233,8 @@ class ResilientGate(Gate):
     def _onset(self, sighting: Sighting, innovation: Innovation) -> Onset:
         anchor, t = self._anchors[sighting.precise], sighting.fix.t
         excess, rigid = (drift_excess(innovation, self.track, anchor, s) for s in (True, False))
-        return Onset(innovation.miss_m, excess, rigid, t - anchor.t > GAP_S)
+        speed_mps = max(abs(anchor.speed_mps), abs(self.track.at.speed_mps))
+        return Onset(innovation.miss_m, excess, rigid, t - anchor.t > GAP_S, speed_mps)
 
     def _undone(self, miss_m: complex) -> int | None:
         """The index of the move whose starting place these fixes have come back to."""
@@ -245,7 +259,9 @@ class ResilientGate(Gate):
             own = (
                 onset._replace(excess=onset.rigid_excess) if new_run and kind == "rigid" else onset
             )
-            alive.append(Rival(kind, self.track, sighting, own, self._new_series()))
+            alive.append(
+                Rival(kind, self.track, sighting, innovation.miss_m, own, self._new_series())
+            )
         self._rivals = sorted(alive, key=lambda rival: rival.kind != "rigid")
 
     def _patience_s(self, onset: Onset, sighting: Sighting) -> float:
@@ -262,31 +278,34 @@ class ResilientGate(Gate):
             return ""
         if self._undone(onset.miss_m) is not None:
             return CAME_BACK
-        if t - dispute.start_t >= self._patience_s(onset, sighting):
+        if dispute.age_s >= self._patience_s(onset, sighting):
             return OUTLASTED if onset.excess > 2 else DRIFTED
-        if onset.after_gap and rival.fixes >= 5 and rival.track.aligned and self.track.aligned:
-            if abs(phase(rival.track.gain() / self.track.gain())) > TURNED_RAD:
-                return "the heading had gone wrong"  # an offset would have kept the direction
+        # An offset keeps its size. This miss has grown steadily, in step with the vehicle's motion.
+        grown_m = abs(dispute.last_miss_m - rival.first_miss_m)
+        least_m = RUNAWAY_M + 10 * rival.track.sigma_m()
+        if rival.kind != "rigid" and rival.fixes >= RUNAWAY_FIXES and grown_m > least_m:
+            return "dead reckoning had lost its heading or its scale"
         return ""
 
     def _switch(
         self, rival: Rival, sighting: Sighting, innovation: Innovation, why: str
     ) -> Judgement:
         t, loser, onset = sighting.fix.t, self.track, rival.onset
-        shift_m = (
-            loser.local_m(*rival.track.geodetic(rival.track.position_m())) - loser.position_m()
-        )
+        shift_m = loser.offset_m(rival.track)
         undone = self._undone(onset.miss_m)
+        support_s = self._support_s
+        doubt_s = BRIEF_DOUBT_S if onset.after_gap else 0.0
+        forget_s = self._max_offset_s
         if undone is not None:
             self._support_s, self._moves = self._moves[undone].support_s, self._moves[:undone]
-        else:
-            outlasted = why == OUTLASTED
-            doubt_s = self._doubt_s() if outlasted else 0.0
-            forget_s = 10 * self._support_s[0] if outlasted else self._max_offset_s
-            move = _Move(shift_m, 0.3 * abs(shift_m), t + forget_s, t + doubt_s, self._support_s)
-            self._remember(move)
-            if outlasted:
-                self._support_s = (0.0, 0.0)
+        elif why == OUTLASTED:
+            doubt_s, forget_s = self._doubt_s(), 10 * support_s[0]
+            self._support_s = (0.0, 0.0)
+        self._remember(
+            _Move(
+                shift_m, 0.3 * abs(shift_m), t + forget_s, t + doubt_s, why == OUTLASTED, support_s
+            )
+        )
         self.track, self._series = rival.track, rival.series
         self._rivals, self._dispute = [], None
         self._support(sighting, t - rival.born_t)
@@ -299,10 +318,14 @@ class ResilientGate(Gate):
         """No shape has held: the receiver is worse than it claims, and is used as such."""
         track, claim_m = self.track, sighting.claim_m
         step_m = sqrt(dispute.steps_m2 / max(dispute.fixes - 1, 1)) / 2
-        wander_m = max(abs(innovation.miss_m), step_m)
+        wander_m = max(min(abs(innovation.miss_m) / 2, WORST_WANDER_M), 2 * step_m)
         white, wander, _ = track.noise
+        self._trusted = self._trusted or (sighting.precise, FixNoise(white, wander))
+        self._calm = (sighting.fix.t, 0j)
         track.noise = FixNoise(max(white, step_m / claim_m), max(wander, wander_m / claim_m))
-        track.widen({model.EAST: wander_m / 3, model.NORTH: wander_m / 3})
+        if self._support_s[0] < self._max_offset_s:  # then its record is as poor as these fixes
+            track.discount(min(track.noise.wander / wander, 30.0), precise=False)
+        track.widen(dict.fromkeys((model.EAST, model.NORTH), abs(innovation.miss_m) / 2))
         track.forget_wander()
         self._support_s = (0.0, 0.0)
         why = f"the fixes scatter by {wander_m:.1f} m, far above their claim: used with less weight"
@@ -320,8 +343,11 @@ class ResilientGate(Gate):
         return self._last_series
 
 
-def _jumped(last_miss_m: complex, miss_m: complex) -> bool:
-    return abs(miss_m - last_miss_m) > 0.6 * max(abs(miss_m), abs(last_miss_m))
+def _broken(dispute: _Dispute, t: float, miss_m: complex) -> bool:
+    """Whether a jump or a gap parts this fix from the last refused one."""
+    step_m, size_m = miss_m - dispute.last_miss_m, max(abs(miss_m), abs(dispute.last_miss_m))
+    jumped = abs(step_m) > 0.6 * size_m and abs(step_m - dispute.last_step_m) > 0.7 * size_m
+    return jumped or t - dispute.last_t > GAP_S
 
 
 def _refusal(dispute: _Dispute, miss_m: float, age_s: float, steady: bool) -> str:

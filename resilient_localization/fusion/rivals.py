@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from cmath import rect
-from math import radians
+from math import radians, sqrt
 from typing import NamedTuple
 
 from . import map_model as model
@@ -15,6 +15,7 @@ DRIFT_SIGMAS = 4.3
 LEAST_DRIFT_M = 0.1
 DRIFT_SHARE = 0.01  # of the distance driven, for errors that the filter does not model
 LONGEST_SLIP_M = 50.0
+LARGE_BIAS_RPS = radians(2.0)
 GAP_S = 2.5  # over a longer time, a jump cannot be told from a drift
 
 
@@ -25,6 +26,7 @@ class Onset(NamedTuple):
     excess: float  # the miss over what dead reckoning could have drifted; up to 1 is a drift
     rigid_excess: float  # the same if no slip goes on, as for fixes that keep their shape at once
     after_gap: bool
+    speed_mps: float  # the greater of the speeds before and after, as wheels can lock
 
 
 class Rival:
@@ -34,19 +36,29 @@ class Rival:
     too, and a lost one has given up the heading.
     """
 
-    def __init__(self, kind: str, leader: Track, sighting: Sighting, onset: Onset, series: int):
+    def __init__(
+        self,
+        kind: str,
+        leader: Track,
+        sighting: Sighting,
+        miss_m: complex,
+        onset: Onset,
+        series: int,
+    ) -> None:
         self.kind, self.onset, self.series = kind, onset, series
-        self.born_t = sighting.fix.t
+        self.born_t, self.first_miss_m = sighting.fix.t, miss_m
         self.fixes, self.strikes = 1, 0
         self.track = track = leader.copy()
         if kind != "rigid":
-            track.slack = 1.0
-            speed_mps = 1.0 + abs(track.at.speed_mps) / 2
-            track.widen({model.SLIP: speed_mps, model.BIAS: radians(1.0)})
+            track.slack_mps = min(0.3 + onset.speed_mps / 3, 5.0)
+            bias_rps = min(10 * sqrt(track.cov[model.BIAS, model.BIAS]), LARGE_BIAS_RPS)
+            track.widen({model.SLIP: 0.3 + onset.speed_mps / 2, model.BIAS: bias_rps})
             if kind == "lost":
+                track.widen({model.BIAS: LARGE_BIAS_RPS / 2})
                 track.forget_heading()
             elif track.aligned:
-                track.widen({model.HEADING: radians(1.0), model.SCALE: 0.02})
+                scale = min(5 * sqrt(track.scale()[1]), 0.05)
+                track.widen({model.HEADING: radians(1.0), model.SCALE: scale})
         track.reanchor(sighting)
 
     def copy(self) -> Rival:

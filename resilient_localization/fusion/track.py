@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import cmath
-from math import cos, exp, isnan, nan, radians, sqrt
+from math import cos, exp, hypot, inf, isnan, nan, radians, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..core import kalman
 from ..core.geodesy import Array, metres_per_degree
 from ..core.records import Calibration, Fix, Vector3
 from . import map_model as model
-from .fix_noise import PRECISE_SIGMA_M, FixNoise, claimed_sigmas_m
+from .fix_noise import PRECISE_SIGMA_M, FixNoise, claimed_sigmas_m, most_wander
 from .map_model import BIAS, EAST, HEADING, NORTH, SCALE, UP, WANDER_EAST, WANDER_UP
 from .waypoints import Waypoint
 
@@ -21,6 +21,7 @@ ALIGNED_RAD = radians(8.0)
 LOST_HEADING_RAD = radians(30.0)
 RECENTRE_M = 500.0  # so near its origin, a plane is the Earth
 LATELY_S = 20.0
+SMALL_BIAS_RPS = radians(0.2)
 SLACK_LASTS_S = 2.0
 MOST_LOOSENESS = 16.0
 HEIGHT_SIGMAS = 5.0
@@ -83,7 +84,7 @@ class Track:
         self.x[BIAS] = bias_z_rps
         saved = not isnan(calibration.wheel_scale)
         self._scale_prior = (calibration.wheel_scale, SAVED_SCALE_SIGMA) if saved else (1.0, 0.0)
-        self.slack = 0.0
+        self.slack_mps = 0.0
         self.noise = FixNoise.expected(1.0)
         self.height_known = False
         self._noises: dict[tuple[int, bool], FixNoise] = {}
@@ -91,7 +92,7 @@ class Track:
         self._wander_m2: Vector3 = (1.0, 1.0, 1.0)
         self._looseness = 1.0
         self._used_s = 0.0
-        self._stood = False
+        self._bias_classed = False
         self._used_t = self._height_t = self._velocity_t = at.t
         self._origin_deg = self._metres_per_degree = (nan, nan)
 
@@ -112,14 +113,16 @@ class Track:
             self._wander_m2,
             self.noise.wander_lasts_s,
             self._looseness,
-            self.slack,
+            self.slack_mps,
         )
         self.at = to
         return move
 
     def relax(self, dt_s: float) -> None:
         """Trust dead reckoning again, little by little."""
-        self.slack = self.slack * exp(-dt_s / SLACK_LASTS_S) if self.slack > 1e-6 else 0.0
+        self.slack_mps = (
+            self.slack_mps * exp(-dt_s / SLACK_LASTS_S) if self.slack_mps > 0.01 else 0.0
+        )
 
     def stand(self, bias_z_rps: float, variance: float) -> None:
         """Take the gyro bias as it was measured at standstill."""
@@ -128,7 +131,7 @@ class Track:
             x, cov = x.copy(), cov.copy()
             kalman.restarted(x, cov, BIAS, bias_z_rps, 100 * variance)
         self.x, self.cov = kalman.conditioned(x, cov, BIAS, bias_z_rps, variance)
-        self._stood = True
+        self._bias_classed = True
 
     def place(self, lat_deg: float, lon_deg: float, variance_m2: float) -> None:
         """Forget the position, and put base_link here."""
@@ -168,9 +171,6 @@ class Track:
         """Forget the position, height included, and start from this fix."""
         self.place(sighting.fix.lat_deg, sighting.fix.lon_deg, UNKNOWN_M2)
         self._last, self._height_t = None, -1e300
-        if sighting.precise and not self._used_s and not self._stood:
-            # Such fixes soon tell the bias. Coarse ones would sooner mislead it.
-            self.widen({BIAS: radians(2.0)})
         self.use(sighting, self.test(sighting), learn=False)
 
     def test(self, sighting: Sighting) -> Innovation:
@@ -212,6 +212,8 @@ class Track:
         self._used_t = fix.t
         if not self.aligned:
             self._align()
+        elif not self._bias_classed:
+            self._class_bias()
         if abs(self.position_m()) > RECENTRE_M:
             self._centre(*self.geodetic(self.position_m()))
             self.x[EAST] = self.x[NORTH] = 0.0
@@ -228,15 +230,45 @@ class Track:
     def set_noise(self, sighting: Sighting, noise: FixNoise) -> None:
         """Change what this kind of fix is worth."""
         growth = noise.wander / self.noise.wander
-        if growth > 1:  # what was learned lately rests on fixes that were worse than they seemed
-            lately = min(LATELY_S / max(self._used_s, 1e-3), 1.0)
-            stretch = np.ones(model.SIZE)
-            for index, limit in ((HEADING, 0.4), (BIAS, radians(2.0))):
-                if self.aligned and self.cov[index, index] < limit**2:
-                    stretch[index] = growth**lately
-            stretch[[EAST, NORTH, WANDER_EAST, WANDER_EAST + 1]] = growth ** max(lately, 0.5)
-            self.cov = self.cov * np.outer(stretch, stretch)
-        self.noise = noise
+        most = max(most_wander(sighting.claim_m), self.noise.wander)
+        wander_m = abs(complex(self.x[WANDER_EAST], self.x[WANDER_EAST + 1]))
+        if wander_m > 3.5 * most * sighting.claim_m:
+            self.doubt_reckoning(exp(0.5 * min(sighting.fix.t - self._used_t, 1.0)))
+        if noise.wander > most:  # no receiver drifts so far, so dead reckoning does
+            self.doubt_reckoning(growth**3)
+        elif growth > 1:
+            self.discount(growth, sighting.precise)
+        self.noise = noise._replace(wander=min(noise.wander, most))
+
+    def doubt_reckoning(self, factor: float) -> None:
+        """Multiply the sigmas of all that can make dead reckoning drift."""
+        limits = {BIAS: model.START_SIGMAS[BIAS], EAST: 100.0, NORTH: 100.0}
+        if self.aligned:
+            limits |= {HEADING: 2 * LOST_HEADING_RAD, SCALE: 0.1}
+        self._stretch({index: (factor, limit) for index, limit in limits.items()})
+
+    def discount(self, growth: float, precise: bool) -> None:
+        """What was learned lately rests on fixes that were this many times worse than they seemed."""
+        lately = growth ** max(min(LATELY_S / max(self._used_s, 1e-3), 1.0), 0.5)
+        factors = {index: (lately, inf) for index in (EAST, NORTH, WANDER_EAST, WANDER_EAST + 1)}
+        factors[BIAS] = (growth**3 if precise else lately, model.START_SIGMAS[BIAS])
+        if precise:
+            factors |= {index: (growth**3, model.START_SIGMAS[index]) for index in model.HABITS}
+        if self.aligned:
+            factors[HEADING] = (lately, 2 * LOST_HEADING_RAD)
+            factors[SCALE] = (growth**3 if precise else lately, model.SCALE_SIGMA)
+        self._stretch(factors)
+        if self._used_s < LATELY_S and not (precise or self._bias_classed):
+            # Such fixes cannot tell a large bias, and a wrong one would turn the track in circles.
+            variance = SMALL_BIAS_RPS**2 / (1 - growth**-2 + 1e-9)
+            self.x, self.cov = kalman.conditioned(self.x, self.cov, BIAS, 0.0, variance)
+
+    def _stretch(self, factors: dict[int, tuple[float, float]]) -> None:
+        """Multiply each of these sigmas by its factor, but not beyond its limit."""
+        stretch = np.ones(model.SIZE)
+        for index, (factor, limit) in factors.items():
+            stretch[index] = max(1.0, min(factor, limit / sqrt(self.cov[index, index])))
+        self.cov = self.cov * np.outer(stretch, stretch)
 
     def forget_wander(self) -> None:
         """Take the next fix's slowly varying error as new."""
@@ -246,9 +278,17 @@ class Track:
         """base_link, from the track's own origin."""
         return complex(self.x.item(EAST), self.x.item(NORTH))
 
+    def offset_m(self, other: Track) -> complex:
+        """From this track to another."""
+        return self.local_m(*other.geodetic(other.position_m())) - self.position_m()
+
     def level_covariance_m2(self) -> Vector3:
         """The position's variances east and north, and their covariance."""
         return self.cov.item(EAST, EAST), self.cov.item(NORTH, NORTH), self.cov.item(EAST, NORTH)
+
+    def sigma_m(self) -> float:
+        """The position's sigma along its worst level direction."""
+        return sqrt(kalman.largest_variance(*self.level_covariance_m2()))
 
     def gain(self) -> complex:
         """What takes a level increment from odom to the map."""
@@ -333,6 +373,16 @@ class Track:
             self.x, self.cov = model.correct_level.run(
                 self.x, self.cov, rows, miss_mps, noise, noise
             )
+
+    def _class_bias(self) -> None:
+        """Most gyros have a small bias, some a large one. Once a large one is ruled out, say so."""
+        sigma_rps = sqrt(self.cov[BIAS, BIAS])
+        if sigma_rps < 3 * SMALL_BIAS_RPS:
+            self._bias_classed = True
+            if abs(self.x[BIAS]) < 3 * hypot(sigma_rps, SMALL_BIAS_RPS):
+                self.x, self.cov = kalman.conditioned(
+                    self.x, self.cov, BIAS, 0.0, SMALL_BIAS_RPS**2
+                )
 
     def _align(self) -> None:
         """Change to angle and scale, once the gain's direction is clear."""

@@ -34,7 +34,7 @@ BLIND_ACCELERATION_MPS2 = 1.0
 START_BIAS_RPS = radians(2.0)
 HARDEST_ACCELERATION_MPS2 = 4.0
 LEAST_LEAP_MPS = 0.5
-SLIP_LASTS_S = 2.5
+LONGEST_LEAP_S = 5.0
 WHEELS_AWAITED_S = 0.5
 
 
@@ -220,7 +220,7 @@ class _Leap:
 
     def __init__(self) -> None:
         self._t = self._plausible_mps = nan
-        self._doubt_mps = 0.0
+        self._leap_mps = self._until_t = 0.0
 
     def doubt_mps(self, stride: Stride) -> float:
         dt_s = stride.t - self._t
@@ -231,13 +231,15 @@ class _Leap:
         most_mps = HARDEST_ACCELERATION_MPS2 * dt_s
         self._t = stride.t
         self._plausible_mps += max(-most_mps, min(change_mps, most_mps))
-        leap_mps = abs(stride.wheel_mps - self._plausible_mps)
-        self._doubt_mps *= 1 - dt_s / SLIP_LASTS_S
-        if leap_mps > LEAST_LEAP_MPS:
-            self._doubt_mps = max(self._doubt_mps, 1.5 * leap_mps)
-        elif self._doubt_mps < 0.1:
-            self._doubt_mps = 0.0
-        return self._doubt_mps
+        leap_mps = stride.wheel_mps - self._plausible_mps
+        if abs(leap_mps) > LEAST_LEAP_MPS:
+            back = leap_mps * self._leap_mps < 0
+            self._until_t = stride.t + (0.0 if back else LONGEST_LEAP_S)
+            if not back and abs(leap_mps) > abs(self._leap_mps):
+                self._leap_mps = leap_mps
+        elif stride.t > self._until_t:
+            self._leap_mps = 0.0
+        return 1.5 * abs(self._leap_mps)
 
 
 class _Quiet:
