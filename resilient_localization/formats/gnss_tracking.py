@@ -12,7 +12,7 @@ from ..core.gnss_records import Epoch
 from ..core.gnss_time import unix_from_gps
 
 Signal = tuple[int, int, int]  # satellite, band and attribute
-_RESTART_S = 30.0  # an epoch this much older than the last is a new start, not a late one
+_RESTART_S = 2.0  # an epoch this much older than the last is a new start, not a late one
 
 
 class Measurement(NamedTuple):

@@ -125,6 +125,8 @@ def _version_2_lines(head: Line, lines: list[Line], count: int, types: int) -> l
 
 
 def _epochs(text: RinexText, columns: Columns, batch: list[_Block]) -> Iterator[Epoch]:
+    if not batch:
+        return
     by_system: dict[str, list[tuple[int, int, Line]]] = {letter: [] for letter in columns.layouts}
     for place, block in enumerate(batch):
         for line in block.lines:
@@ -133,9 +135,8 @@ def _epochs(text: RinexText, columns: Columns, batch: list[_Block]) -> Iterator[
                 by_system[line.text[0]].append((place, known, line))
             elif not known and line.text[0] not in "SI":
                 text.skip(line, "a line", f"'{line.text[:3]}' is not a satellite")
-    parts = [_signals(text, columns, letter, rows) for letter, rows in by_system.items() if rows]
-    if not parts:
-        return
+    blank = (0, 0, Line(0, ""))  # gives no signal, but keeps the arrays' shapes in a tunnel
+    parts = [_signals(text, columns, letter, rows or [blank]) for letter, rows in by_system.items()]
     index, satellite, band, attribute, values, flags = map(np.concatenate, zip(*parts, strict=True))
     key = ((index * 1000 + satellite) * 10 + band) * 256 + attribute
     order = np.unique(key, return_index=True)[1]

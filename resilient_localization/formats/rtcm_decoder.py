@@ -41,7 +41,7 @@ class RtcmDecoder:
         self._tracker = Tracker()
         self._legacy = LegacyReader()
         self._open: dict[Signal, Measurement] = {}
-        self._open_gps_s = inf
+        self._open_gps_s = inf  # while no epoch is open
         self._last_msm_gps_s = [inf] * len(System)
 
     def decode(self, frame: bytes) -> list[GnssRecord]:
@@ -60,10 +60,11 @@ class RtcmDecoder:
 
     def flush(self) -> list[Epoch]:
         """The epoch so far, without waiting for the rest of its messages."""
-        measurements, self._open = self._open.values(), {}
-        if not measurements:
+        if self._open_gps_s == inf:
             return []
-        return [self._tracker.epoch(self._open_gps_s, measurements, self._dating.leap_s)]
+        epoch = self._tracker.epoch(self._open_gps_s, self._open.values(), self._dating.leap_s)
+        self._open, self._open_gps_s = {}, inf
+        return [epoch]
 
     def _ephemeris(self, system: int, layout: str, bits: Bits) -> list[GnssRecord]:
         values = unpack(system, layout, bits)
@@ -106,8 +107,7 @@ class RtcmDecoder:
         else:
             return []
         done = self.flush() if abs(t_gps_s - self._open_gps_s) > _SAME_EPOCH_S else []
-        if not self._open:
-            self._open_gps_s = t_gps_s
+        self._open_gps_s = min(self._open_gps_s, t_gps_s)
         self._open.update((x.signal, x) for x in measurements)
         self._dating.near_gps_s = t_gps_s
         return done
@@ -126,6 +126,6 @@ class RtcmDecoder:
         t_gps_s = nearest(whole_s, WEEK_S, near_gps_s) + milliseconds / 1e3
         if system != System.BEIDOU:
             return t_gps_s
-        if self._open and abs(t_gps_s - self._open_gps_s) < _SAME_EPOCH_S:
+        if abs(t_gps_s - self._open_gps_s) < _SAME_EPOCH_S:
             return t_gps_s  # early senders put GPS time here
         return t_gps_s + BEIDOU_LAG_S

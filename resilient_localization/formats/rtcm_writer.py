@@ -70,6 +70,7 @@ class RtcmEncoder:
             rank = np.unique(epoch.satellite[rows], return_inverse=True)[1]
             part = rank // (MAX_CELLS // max(len(set(numbers[rows].tolist())), 1))
             messages += [rows[part == index] for index in np.unique(part)]
+        messages = messages or [np.zeros(0, int)]
         return b"".join(
             _msm7(epoch.rows(rows), numbers[rows].tolist(), locks[rows], rows is not messages[-1])
             for rows in messages
@@ -114,7 +115,7 @@ def _time_field(system: int, t_gps_s: float) -> int:
 
 
 def _msm7(cells: Epoch, numbers: list[int], locks: np.ndarray, more: bool) -> bytes:
-    system = int(cells.satellite[0]) // 100
+    system = int(cells.satellite.max(initial=0)) // 100
     ids, first, row = np.unique(cells.satellite % 100, return_index=True, return_inverse=True)
     present = set(zip(ids[row].tolist(), numbers, strict=True))
     signals = sorted(set(numbers))

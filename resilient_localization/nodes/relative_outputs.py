@@ -55,6 +55,9 @@ class PeerOutputs:
         self._latest = baseline
         if not baseline.solved:
             return
+        if not isfinite(sum(baseline.enu_m) + baseline.covariance_enu_m2.sum()):
+            self.withdraw("the peer's data gives no finite baseline")  # it would go out as zero
+            return
         self._enu.send(self._fill, baseline.t, self._in_enu(baseline))
         if self._body.wanted and (view := self._in_body(baseline)):
             self._body.send(self._fill, baseline.t, view)

@@ -91,6 +91,11 @@ def test_files_come_back_as_written_however_they_were_saved(read, observations, 
     assert not read.warnings
 
 
+def test_an_epoch_with_no_satellite_is_still_an_epoch(read, observations):
+    (found,) = read(observations.split(">")[0] + "> 2024 06 24 08 20  0.0000000  0  0\n")
+    assert (found.t_gps_s, len(found.satellite)) == (START, 0)
+
+
 def test_version_2_observations(read):
     (found,) = read(version_2())
     assert (found.t_gps_s, found.t) == (START, START + GPS_EPOCH_UNIX_S - 18)

@@ -50,7 +50,7 @@ def assert_like(found, expected):
     np.testing.assert_array_equal(np.isnan(cycles), [np.isnan(x.phase_cycles) for x in expected])
     assert np.nanmax(abs(cycles - cycles.round())) < 2e-3
     slipped = np.array([x.lost_lock for x in found])[1:]
-    assert np.nanmax(abs(np.diff(cycles, axis=0)[~slipped]), initial=0) < 2e-3
+    assert not (abs(np.diff(cycles, axis=0)[~slipped]) > 2e-3).any()
 
 
 def at_level(frame, level):
@@ -143,6 +143,11 @@ def test_a_tag_between_milliseconds_moves_with_its_ranges():
     np.testing.assert_allclose(
         found.code_m, EPOCHS[0].code_m - LIGHT_MPS * 2**-12, atol=1e-3, rtol=0
     )
+
+
+def test_an_epoch_with_no_satellite_is_still_an_epoch():
+    tunnel = [x.rows(slice(0)) for x in EPOCHS]
+    assert_same_epochs(decode(as_rtcm(tunnel)), tunnel)
 
 
 def test_more_than_64_signals_of_a_system_stay_one_epoch():
