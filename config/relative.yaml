@@ -2,6 +2,24 @@
 # Written by `make generated`: copy it, and edit the copy.
 /**:
   ros__parameters:
+    # What is measured. Carrier uses code alone while there is no phase. (carrier, code)
+    relative_mode: "carrier"
+
+    # How each satellite's pseudoranges are judged. (resilient, combined, stationarity, chi2, none)
+    outlier_detection: "resilient"
+
+    # Lower satellites are not used. (0 to 60 deg)
+    elevation_mask_deg: 10.0
+
+    # Accepted risk that a set of integer ambiguities is wrong. (1e-09 to 0.1)
+    wrong_fix_probability: 0.001
+
+    # How long an own epoch waits for the peer's before its baseline is predicted. (0 to 10 s)
+    peer_wait_s: 0.5
+
+    # Longest that a baseline is predicted before there is no solution. (0 to 60 s)
+    max_prediction_s: 3.0
+
     # Namespaces of the other vehicles. One with no leading slash stands beside the node's own. The
     # own one may be listed too, so that one file serves a fleet.
     # peers: [first, second]

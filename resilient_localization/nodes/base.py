@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from math import isfinite
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
+from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.task import Future
@@ -19,7 +21,7 @@ from ..core.records import Level, Notice
 from ..core.registry import all_declarations
 from ..formats.message_filling import fill_header
 from . import parameters
-from .topics import INPUT_QOS, Input, Output
+from .topics import INPUT_QOS, Input, Output, drain
 
 CHECK_PERIOD_S = 0.5
 MISSING_S = 2.5
@@ -30,11 +32,15 @@ FAULT_SHOWN_S = 10.0
 class BaseNode(Node):
     """`options` are rclpy's for a node, such as `namespace` and `parameter_overrides`."""
 
+    NEEDS_ORDER = False  # whether messages of different topics must be taken as they arrived
+
     def __init__(self, name: str, groups: Iterable[type[Group]], **options: Any) -> None:
+        self._closing = ExitStack()  # first: rclpy also destroys a node that failed to start
         super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
         self.finished = Future()
         self._notices: dict[str, Notice] = {}
         self._inputs: list[Input] = []
+        self._subscribed: list[tuple[Any, Callable[[Any], None]]] = []
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._started_s = self._heard_s = self._fault_s = time.monotonic()
         self._heard = self._faults = 0
@@ -67,7 +73,15 @@ class BaseNode(Node):
             except Exception as error:  # the vehicle needs the next message more than a traceback
                 self.fault(f"A message on {watched.topic} was skipped: {error!r}.")
 
-        self.create_subscription(kind, topic, guarded, qos, raw=raw)
+        def guarded_in_order(message: Any) -> None:
+            guarded(message)
+            if isinstance(self.executor, Executor):  # which the events executor is not
+                drain(self._subscribed)
+
+        first = guarded_in_order if self.NEEDS_ORDER else guarded
+        self._subscribed.append(
+            (self.create_subscription(kind, topic, first, qos, raw=raw), guarded)
+        )
         if if_missing:
             self._inputs.append(watched)
 
@@ -119,6 +133,15 @@ class BaseNode(Node):
         """Let the process end."""
         if not self.finished.done():
             self.finished.set_result(None)
+
+    def at_end(self, callback: Callable[[], None]) -> None:
+        """Call this just before the node is destroyed."""
+        self._closing.callback(callback)
+
+    def destroy_node(self) -> None:
+        """End what was registered with `at_end`, and then the node."""
+        self._closing.close()
+        super().destroy_node()
 
     def check(self) -> None:
         """Override this to look for conditions twice a second."""

@@ -38,12 +38,11 @@ class CalibrationKeeper:
         if self.saved:
             node.get_logger().info(f"Starting from the calibration in {self._path}.")
         node.every(SAVE_PERIOD_S, self._save_in_background)
+        node.at_end(self._close)
 
-    def close(self) -> None:
-        """Save for the last time."""
+    def _close(self) -> None:
         self._writer.shutdown()
-        if self._path:
-            self._report(self._save(self._learned()))
+        self._report(self._save(self._learned()))
 
     def _on_request(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         failure = self._save(self._learned())

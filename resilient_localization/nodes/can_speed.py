@@ -45,6 +45,7 @@ class CanSpeedNode(BaseNode):
         self._stopping = threading.Event()
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
+        self.at_end(self._close)
 
     def status(self) -> dict[str, float | str]:
         """Counts of samples and of bad frames."""
@@ -63,11 +64,9 @@ class CanSpeedNode(BaseNode):
         else:
             self.say("bus", Level.OK, f"The CAN bus {bus} is working.")
 
-    def destroy_node(self) -> None:
-        """Close the bus first."""
+    def _close(self) -> None:
         self._stopping.set()
         self._listener.join()
-        super().destroy_node()
 
     def _listen(self) -> None:
         while not self._stopping.is_set():

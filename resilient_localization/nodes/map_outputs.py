@@ -138,9 +138,9 @@ class MapOutputs:
         assert self._map
         point, given = response.map_point, request.ll_point
         is_place = abs(given.latitude) <= 90 and isfinite(given.longitude)
-        place = (given.latitude, given.longitude) if is_place else (nan, nan)
+        lat_deg, lon_deg = (given.latitude, given.longitude) if is_place else (nan, nan)
         # A request that is no place gets NaN: zero would send the vehicle to the datum.
-        point.x, point.y, point.z = self._map.position_m(*place, given.altitude)
+        point.x, point.y, point.z = self._map.position_m(lat_deg, lon_deg, given.altitude)
         return response
 
     def _on_to_ll(self, request: Any, response: Any) -> Any:

@@ -91,7 +91,7 @@ def _mended(text: str | bytes) -> str | None:
     return yaml.serialize(root, allow_unicode=True) if changed else None
 
 
-def _lists(node: yaml.Node | None, seen: set[int]) -> Iterator[list[yaml.Node]]:
+def _lists(node: yaml.Node | None, seen: set[int]) -> Iterator[list[Any]]:
     if isinstance(node, yaml.SequenceNode):
         yield node.value
     elif isinstance(node, yaml.MappingNode) and id(node) not in seen:

@@ -6,6 +6,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
+from .base import BaseNode
+
 
 class SampledClock:
     """Moves the node's /clock subscription to a hidden node, which spins only when asked.
@@ -13,7 +15,7 @@ class SampledClock:
     A simulator's 1 kHz clock would otherwise cost as much as all the sensors together.
     """
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: BaseNode) -> None:
         own = next(found for found in node.subscriptions if found.msg_type is Clock)
         self._node = Node(
             f"_{node.get_name()}_clock",
@@ -27,12 +29,12 @@ class SampledClock:
         node.destroy_subscription(own)
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(self._node)
+        node.at_end(self._close)
 
     def update(self) -> None:
         """Bring the node's clock up to the latest message."""
         self._executor.spin_once(timeout_sec=0.0)
 
-    def close(self) -> None:
-        """Remove the hidden node."""
+    def _close(self) -> None:
         self._executor.shutdown()
         self._node.destroy_node()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import hypot, radians
 from typing import Any
 
 from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
@@ -9,7 +10,8 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
-from ..core.records import AntennaMounting, Fix, ImuMounting, Level
+from ..core import rotations
+from ..core.records import AntennaMounting, Fix, ImuMounting, Level, Quaternion
 from ..core.settings import UNSET
 from ..formats.frames import StaticFrames
 from ..formats.messages import VelocityJoiner, fix_from, imu_sample, speed_sample
@@ -18,6 +20,7 @@ from .stage_node import StageNode
 from .topics import STATIC_TF_QOS
 from .wire import read_imu, read_wheel_odometry
 
+LEARNABLE_TURN_RAD = radians(3.0)  # after a larger error in the mounting, all is wrong
 SPEED_MESSAGES = {
     "odometry": Odometry,
     "twist": TwistStamped,
@@ -26,41 +29,52 @@ SPEED_MESSAGES = {
 
 
 class Mounting:
-    """Follows the frame of one sensor's messages, and gives the stage its pose in base_link."""
+    """Follows the frame of one sensor's messages, and finds its pose in base_link."""
 
-    def __init__(self, node: StageNode, kind: type[ImuMounting | AntennaMounting]) -> None:
+    def __init__(
+        self, node: StageNode, kind: type[ImuMounting | AntennaMounting], tells_stage: bool = True
+    ) -> None:
         self.frame = ""
         self.found: ImuMounting | AntennaMounting | None = None
-        self._node = node
+        self._node, self._is_imu, self._tells_stage = node, kind is ImuMounting, tells_stage
         self._frames = StaticFrames(node.base_frame)
-        if kind is ImuMounting:
-            self._find: Any = self._frames.imu_mounting
-            self._sensor, self._settings = "IMU", ("imu_rpy_deg", "imu_position_m")
-        else:
-            self._find = self._frames.antenna_mounting
-            self._sensor, self._settings = "antenna", ("antenna_position_m",)
         node.subscribe(TFMessage, "/tf_static", self._on_transforms, qos=STATIC_TF_QOS)
         node.every(CHECK_PERIOD_S, self._check)
+
+    @property
+    def rotation(self) -> Quaternion:
+        """From the IMU's axes to base_link's. One in the settings wins."""
+        if self._node.settings.imu_rpy_deg != UNSET:
+            return rotations.from_rpy(*map(radians, self._node.settings.imu_rpy_deg))
+        return rotations.from_rpy(*getattr(self.found, "rpy_rad", UNSET))
 
     def follow(self, frame: str) -> None:
         """Take the frame of the sensor's latest message."""
         if frame != self.frame:
+            self._node.forget([f"transform {self.frame}"])
             self.frame = frame
             self._look_up()
 
     def _on_transforms(self, message: TFMessage) -> None:
+        before = self.rotation
         self._frames.add(message)
         self._look_up()
+        turn = rotations.product(rotations.inverse(before), self.rotation)
+        if hypot(*rotations.to_rotation_vector(turn)) > LEARNABLE_TURN_RAD:
+            self._node.start_afresh(f"the transform to {self.frame} came after the IMU's data")
 
     def _look_up(self) -> None:
-        found = self._find(0.0, self.frame) if self.frame else None
+        find = self._frames.imu_mounting if self._is_imu else self._frames.antenna_mounting
+        found = find(0.0, self.frame) if self.frame else None
         if found and found != self.found:
             self.found = found
-            self._node.mount(found)
+            if self._tells_stage:
+                self._node.mount(found)
 
     def _check(self) -> None:
-        node, key = self._node, f"{self._sensor} transform"
-        is_given = any(getattr(node.settings, name) != UNSET for name in self._settings)
+        node, key = self._node, f"transform {self.frame}"
+        names = ["imu_rpy_deg", "imu_position_m"] if self._is_imu else ["antenna_position_m"]
+        is_given = any(getattr(node.settings, name) != UNSET for name in names)
         if self.found:
             node.say(key, Level.OK, f"The transform to {self.frame} has come.")
         elif self.frame and node.has_waited and not is_given:
@@ -68,8 +82,8 @@ class Mounting:
                 key,
                 Level.WARN,
                 f"/tf_static has no transform from {node.base_frame} to {self.frame}, so the "
-                f"{self._sensor} is taken to be at {node.base_frame}.",
-                f"Publish it, check base_frame, or set {' and '.join(self._settings)}.",
+                f"{'IMU' if self._is_imu else 'antenna'} is taken to be at {node.base_frame}.",
+                f"Publish it, check base_frame, or set {' and '.join(names)}.",
             )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from math import nan, radians
+from math import nan
 from typing import Any
 
 from geometry_msgs.msg import TwistWithCovarianceStamped, Vector3Stamped
@@ -21,7 +21,6 @@ from ..core.records import (
     Quaternion,
     Vector3,
 )
-from ..core.settings import UNSET
 from ..formats.messages import stamp_s
 from .sensor_inputs import FixInput, Mounting
 from .stage_node import StageNode
@@ -40,7 +39,7 @@ class AttitudeInput:
 
     def __init__(self, node: StageNode, with_speed: bool) -> None:
         self._node = node
-        self._mounting = Mounting(node, ImuMounting)
+        self._mounting = Mounting(node, ImuMounting, tells_stage=False)
         self._speeds: deque[tuple[float, float, float]] = deque(maxlen=200)
         self._waiting: deque[Attitude] = deque()
         node.subscribe(Imu, "imu/data", self._on_imu, Level.ERROR, "The attitude node gives it.")
@@ -76,15 +75,9 @@ class AttitudeInput:
             self._node.feed(attitude._replace(speed_mps=speed_mps, var_speed_mps2=variance))
 
     def _on_body_axes(self, attitude: Attitude) -> Attitude:
-        given_deg, found = self._node.settings.imu_rpy_deg, self._mounting.found
-        if given_deg != UNSET:
-            mounting = rotations.from_rpy(*map(radians, given_deg))
-        elif isinstance(found, ImuMounting):
-            mounting = rotations.from_rpy(*found.rpy_rad)
-        else:
-            return attitude
+        mounting = self._mounting.rotation
         orientation = attitude.orientation
-        if orientation is not rotations.IDENTITY:
+        if orientation is not rotations.IDENTITY:  # which stands for none
             orientation = rotations.product(orientation, rotations.inverse(mounting))
         return attitude._replace(
             orientation=orientation,

@@ -80,6 +80,8 @@ class _Screened:
 class StageNode(BaseNode):
     """Inputs call `feed`, and outputs ask with `on` for the records that they publish."""
 
+    NEEDS_ORDER = True
+
     def __init__(self, name: str, make_stage: StageMaker, **options: Any) -> None:
         super().__init__(name, GROUPS, **options)
         self.settings = Settings.from_values(self.values)
@@ -110,7 +112,7 @@ class StageNode(BaseNode):
         for output in self._stage.add(record):
             if not _is_finite(output):
                 self.fault(f"The estimate was lost after this input: {record}.")
-                self._start_afresh("the estimate was not a number")
+                self.start_afresh("the estimate was not a number")
                 return
             self._dispatch(output)
 
@@ -118,6 +120,14 @@ class StageNode(BaseNode):
         """`feed` a mounting, which outlives a reset."""
         self._mountings[type(mounting)] = mounting
         self.feed(mounting)
+
+    def start_afresh(self, reason: str) -> None:
+        """Forget everything but the mountings and the saved calibration."""
+        self._stage = self._make_stage(self.settings, self._keeper.saved)
+        self.forget(self._stage_notices)
+        self._dispatch(Restart(0.0, reason))
+        for mounting in self._mountings.values():
+            self._stage.add(mounting)
 
     def status(self) -> dict[str, float | str]:
         """The stage's values, and those of the node's parts."""
@@ -132,13 +142,6 @@ class StageNode(BaseNode):
             self._sampled_clock.update()
         return super().now_s()
 
-    def destroy_node(self) -> None:
-        """Save the calibration first."""
-        self._keeper.close()
-        if self._sampled_clock:
-            self._sampled_clock.close()
-        super().destroy_node()
-
     def _dispatch(self, record: Record) -> None:
         for handler in self._handlers.get(type(record), ()):
             handler(record)
@@ -151,16 +154,9 @@ class StageNode(BaseNode):
         self.get_logger().warning(f"Starting afresh: {restart.reason}.")
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._start_afresh("the reset service was called")
+        self.start_afresh("the reset service was called")
         response.success, response.message = True, "started afresh"
         return response
-
-    def _start_afresh(self, reason: str) -> None:
-        self._stage = self._make_stage(self.settings, self._keeper.saved)
-        self.forget(self._stage_notices)
-        self._dispatch(Restart(0.0, reason))
-        for mounting in self._mountings.values():
-            self._stage.add(mounting)
 
 
 def _is_finite(record: Record) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,3 +67,23 @@ class Input:
                 remedy += f" Of the same type: {', '.join(sorted(others)[:5])}."
         message = f"No message has come on {self.topic}. {self.consequence}".strip()
         return Notice(0.0, f"missing {self.topic}", self.if_missing, message, remedy)
+
+
+def drain(subscribed: Iterable[tuple[Any, Callable[[Any], None]]]) -> None:
+    """Give each subscription's waiting messages to its callback, all in their order of arrival.
+
+    rclpy's standard executors take one message of each topic in turn. After a stall, the fixes
+    would run seconds ahead of the IMU, which would then seem to be silent.
+    """
+    waiting = []
+    for subscription, callback in subscribed:
+        with subscription.handle:
+            for _ in range(INPUT_QOS.depth):
+                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+                if taken is None:
+                    break
+                message, info = taken  # not every middleware notes the time of arrival
+                arrival = info["received_timestamp"] or info["source_timestamp"]
+                waiting.append((arrival, callback, message))
+    for _, callback, message in sorted(waiting, key=lambda entry: entry[0]):
+        callback(message)

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -84,6 +85,7 @@ class Rig(contextlib.ExitStack):
         self.folder = folder
         self.processes = []
         self.diagnostics = {}
+        self.reports = Counter()
         patch = self.enter_context(pytest.MonkeyPatch.context())
         patch.setenv("ROS_DOMAIN_ID", str(self._free_domain()))
         patch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
@@ -170,6 +172,7 @@ class Rig(contextlib.ExitStack):
         """Wait for these nodes, and for two reports from each after every topic has matched.
 
         A publisher may know of a subscriber before that knows of it, and send in vain.
+        Nodes in this process need not be named.
         """
         self.until(lambda: all(map(self.status, names)), f"for {names} to start")
         self.until(
@@ -182,7 +185,9 @@ class Rig(contextlib.ExitStack):
             ),
             "for the topics to match",
         )
-        self.next_status(*names)
+        self.executor.spin_once(timeout_sec=0.0)  # until then, it keeps no order between topics
+        if names:
+            self.next_status(*names)
 
     def status(self, name):
         """The latest diagnostics of the node: its values, with `level` and `message`."""
@@ -225,6 +230,7 @@ class Rig(contextlib.ExitStack):
 
     def _on_diagnostics(self, message):
         for status in message.status:
+            self.reports[status.name] += 1
             values = {item.key: item.value for item in status.values}
             self.diagnostics[status.name] = values | {
                 "level": status.level[0],

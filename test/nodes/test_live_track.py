@@ -1,5 +1,6 @@
 """Over DDS, the nodes give the track that the same drive gives offline."""
 
+import sys
 from dataclasses import replace
 from math import dist
 
@@ -30,11 +31,11 @@ def offline_track(records):
     return {round(pose.t, 3): frame.base_in_map(pose).position_m for pose in poses}
 
 
-def differences_m(rig, names, records):
+def differences_m(rig, names, records, start=None):
     """At each stamp of the offline track, which the live one must have too."""
     expected = offline_track(records)
     for name in names:
-        rig.start(name)
+        (start or rig.start)(name)
     local, live = rig.collect(Odometry, "odometry/local"), rig.collect(Odometry, "odometry/global")
     sensors = rig.sensors()
     rig.connect(*names)
@@ -62,3 +63,14 @@ def test_a_simulated_drive_with_mountings_on_tf_and_late_false_fixes(rig, names,
     )
     # A separate gate may get a late fix a stride or two sooner, and so find its heading sooner.
     assert np.percentile(differences_m(rig, names, drive.records), 90) < limit_m
+
+
+def test_with_no_events_executor_as_on_humble(rig):
+    def start(name):
+        code = "import runpy, sys; sys.modules['rclpy.experimental'] = None;"
+        code += f"runpy.run_module('resilient_localization.nodes.{name}', run_name='__main__')"
+        rig.run([sys.executable, "-c", code])
+
+    differences = differences_m(rig, ("localizer",), short_drive().records, start)
+    assert np.percentile(differences, 90) < 0.05
+    assert rig.processes[0].interrupt() == 0
