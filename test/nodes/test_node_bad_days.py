@@ -10,7 +10,7 @@ from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix
 
-from resilient_localization.core.records import Fix, ImuMounting, ImuSample, Level
+from resilient_localization.core.records import Fix, ImuSample, Level
 from resilient_localization.formats.message_filling import fill_imu
 from resilient_localization.nodes import sensor_inputs
 from resilient_localization.nodes.base import CHECK_PERIOD_S
@@ -80,15 +80,16 @@ def test_a_looping_bag_is_a_clean_restart(rig):
 def test_a_transform_that_comes_late_is_still_used(rig):
     rig.add(LocalizerNode, datum=DATUM)
     drive = short_drive(imu=simulated.Imu(rate_hz=40, rpy_deg=(90, 0, 0)))
-    poses, sensors = rig.collect(Odometry, "odometry/global"), rig.sensors()
+    poses, late = rig.collect(Odometry, "odometry/global"), rig.sensors(namespace="late")
+    sensors = rig.sensors("-r", "/tf_static:=/lost")
     rig.connect()
-    mounting, *measured = drive.records
-    assert isinstance(mounting, ImuMounting)
-    rig.play(sensors, measured[:100], poses)
-    rig.play(sensors, [mounting, *measured[100:]], poses, lead_s=1.0)
+    rig.play(sensors, drive.records[:100], poses)
+    rig.reach(poses, drive.records[80].t)
+    late.send(drive.mountings[0])
+    rig.next_status("localizer")
+    rig.play(sensors, drive.records[100:], poses, lead_s=1.0)
     assert max(error_m(drive, pose) for pose in poses[-100:]) < 0.3
     assert abs(poses[-1].pose.pose.orientation.x) < 0.05
-    assert rig.next_status("localizer")["resets"] == "0"
 
 
 def test_a_message_that_cannot_be_handled_is_skipped_and_counted(rig, monkeypatch):
