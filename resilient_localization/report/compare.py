@@ -1,0 +1,74 @@
+"""The four gates side by side, for `run --compare`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..core.geodesy import LocalFrame
+from .drive_data import Estimate, Fixes, read_truth
+from .drive_layers import fix_layers, reset_layer
+from .drive_verdict import locked_out_since
+from .events import Events
+from .page import Page
+from .plots import Plotter, chart, plan
+from .tables import Table
+from .thinning import Curve
+from .words import clock, counted, duration, metres, percent
+
+TITLES = {
+    "none": "No gate",
+    "chi2": "Plain χ² gate",
+    "model_error": "Model-error gate",
+    "resilient": "Resilient gate",
+}
+
+
+def add_comparison(page: Page, folder: Path, gate: str, main: Estimate, frame: LocalFrame) -> None:
+    """Add a map for each gate, and their errors, or without truth their distances from `main`."""
+    plotter, truth_csv = Plotter(main.stretch), folder / "truth.csv"
+    truth = read_truth(truth_csv, frame, main.stretch, 2500)
+    maps, curves = [], []
+    for name, title in TITLES.items():
+        place = folder if name == gate else folder / "compare" / name
+        if not (place / "trajectory.csv").is_file():
+            continue
+        estimate = main
+        if name != gate:
+            estimate = Estimate(place / "trajectory.csv", truth_csv, frame, in_detail=False)
+        fixes = Fixes(place / "fixes.csv", estimate, frame, 800)
+        events = Events(place / "events.csv", estimate.stretch)
+        layers = [
+            plotter.layer("truth", "wide", "truth", truth.rows),
+            *fix_layers(plotter, fixes),
+            plotter.layer("estimate", "line", name, estimate.track.rows),
+            reset_layer(plotter, events, estimate),
+        ]
+        figure = f"{metres(estimate.score.rms_m)} RMS" if estimate.score else ""
+        about = _story(estimate, fixes, events)
+        maps.append(plan(title, about, layers, group="gates", figure=figure, colour=name))
+        if main.score or name != gate:
+            rows = estimate.curves["error"].rows if main.score else _distances(estimate, main)
+            curves.append(plotter.layer(title, "line", name, rows))
+    title = "Horizontal error" if main.score else f"Distance from the track of the {gate} gate"
+    lead = "The same data and the same filter. Only the judging of fixes differs."
+    errors = chart(title, "m", "", curves, floor=0.01, tall=True)
+    page.add_comparison("The gates side by side", lead, maps, errors)
+
+
+def _story(estimate: Estimate, fixes: Fixes, events: Events) -> str:
+    if (since := locked_out_since(fixes)) is not None:
+        return f"Locked out: refused every fix from {clock(since - estimate.stretch.start)} on."
+    if not fixes.refusals:
+        return "Took every fix."
+    longest_s = max(run.end - run.start for run in fixes.refusals) + fixes.period_s
+    share = percent(fixes.refused_count / fixes.count)
+    resets = f"; {counted(events.reset_count, 'reset')}" if events.reset_count else ""
+    return f"Refused {share} of the fixes, for {duration(longest_s)} at most{resets}."
+
+
+def _distances(estimate: Estimate, main: Estimate) -> Table:
+    curve = Curve(main.stretch, max_step_s=float("inf"))
+    if estimate.track.rows:
+        t = estimate.track.rows["t"]
+        curve.extend(t, abs(estimate.track.at(t) - main.track.at(t)))
+    return curve.rows

@@ -1,0 +1,113 @@
+"""report.html for `run`, built from the files of its output folder."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..core.records import Level
+from . import drive_verdict
+from .compare import add_comparison
+from .drive_data import Estimate, Fixes, map_frame, read_truth
+from .drive_layers import fix_layers, ratio_layers, reset_layer
+from .events import Events
+from .page import Moment, Page, Plot
+from .plots import Block, Plotter, chart, plan, with_data
+from .words import metres
+
+FIX_SLOTS = 5000
+STATES = {"accepted": "used", "refused": "refused", "warn": "warning", "bad": "fault"}
+
+
+def write_drive_report(folder: Path, title: str, gate: str, facts: Mapping[str, object]) -> Path:
+    """Write the page for the run with this gate, and for any comparison and smoothed track."""
+    track_csv, truth_csv = folder / "trajectory.csv", folder / "truth.csv"
+    frame = map_frame(track_csv)
+    estimate = Estimate(track_csv, truth_csv, frame, in_detail=True)
+    stretch = estimate.stretch
+    fixes = Fixes(folder / "fixes.csv", estimate, frame, FIX_SLOTS)
+    events = Events(folder / "events.csv", stretch)
+    truth = read_truth(truth_csv, frame, stretch, 10000)
+    smoothed = hindsight = None
+    if frame and (folder / "smoothed.csv").is_file():
+        smoothed = Estimate(folder / "smoothed.csv", truth_csv, frame, in_detail=False)
+        hindsight = Fixes(folder / "smoothed_fixes.csv", smoothed, frame, 1)
+
+    page, plotter = Page(title, stretch), Plotter(stretch)
+    page.add_verdict(drive_verdict.judge(estimate, fixes, events), events.problems())
+    page.add_figures(drive_verdict.figures(estimate, fixes, smoothed))
+    if frame and (folder / "compare").is_dir():
+        add_comparison(page, folder, gate, estimate, frame)
+
+    layers = [
+        plotter.layer("truth", "wide", "truth", truth.rows),
+        *fix_layers(plotter, fixes),
+        plotter.layer("smoothed", "line", "smoothed", smoothed.track.rows if smoothed else {}),
+        plotter.layer("estimate", "line", "estimate", estimate.track.rows),
+        reset_layer(plotter, events, estimate),
+    ]
+    about = "North is up." if frame else "In the odom frame: north is unknown."
+    lead = "Point at a fix for its verdict. Drag across a chart to zoom in on that time."
+    if fixes.accepted.is_thinned or fixes.refused.is_thinned:
+        lead += (
+            " This log is long: of each few seconds, the page keeps the extremes and the fixes"
+            " that stand out most. The CSV files beside it have every row."
+        )
+    charts = [
+        _lanes(plotter, fixes, hindsight, events),
+        *_charts(plotter, estimate, fixes, smoothed),
+    ]
+    page.add_explorer(lead, plan(f"Track with the {gate} gate", about, layers), with_data(charts))
+
+    moments = fixes.refusals + events.moments()
+    if score := estimate.score:
+        text = f"The largest error: {metres(score.max_m)}"
+        moments.append(Moment(score.worst_t, score.worst_t, "error", text, score.max_m))
+    page.add_moments(moments)
+    page.add_table("Why fixes were refused", ("Fixes", "Reason"), fixes.reasons.rows())
+    page.add_facts(facts)
+    return page.write(folder)
+
+
+def _lanes(plotter: Plotter, fixes: Fixes, hindsight: Fixes | None, events: Events) -> Plot:
+    lanes = {"fixes": fixes.lane.blocks(list(STATES), fixes.period_s)}
+    if hindsight:
+        lanes["hindsight"] = hindsight.lane.blocks(list(STATES), hindsight.period_s)
+    lanes["notices"] = [
+        Block(
+            spell.start, spell.end, "bad" if spell.level == Level.ERROR else "warn", spell.message
+        )
+        for spell in sorted(events.spells(), key=lambda spell: spell.start - spell.end)
+    ]
+    return plotter.lanes("Verdicts", "A gap is a time with no fixes.", lanes, STATES)
+
+
+def _charts(
+    plotter: Plotter, estimate: Estimate, fixes: Fixes, smoothed: Estimate | None
+) -> list[Plot]:
+    rows = {name: curve.rows for name, curve in estimate.curves.items()}
+    smoothed_error = smoothed.curves["error"].rows if smoothed else {}
+    errors = [
+        plotter.layer("protection level (hpl)", "area", "hpl", rows["hpl"]),
+        plotter.layer("sigma", "dashed", "sigma", rows["sigma"]),
+        plotter.layer("smoothed error", "line", "smoothed", smoothed_error),
+        plotter.layer("error", "line", "estimate", rows["error"]),
+    ]
+    title = "Horizontal error" if estimate.score else "Horizontal uncertainty"
+    about = "The true position should be within the protection level 99 % of the time."
+    ratios = ratio_layers(plotter, fixes)
+    states = (
+        ("speed", "Speed", "m/s", "", 1.0),
+        ("gyro_bias_z", "Gyro bias about z", "deg/s", "It should settle, then drift slowly.", 0.02),
+        ("wheel_scale", "Wheel scale", "", "True distance over the wheels' distance.", 0.01),
+    )
+    return [
+        chart(title, "m", about, errors, floor=0.01, tall=True),
+        chart("Test ratio", "", "Above 1, a fix is outside the gate.", ratios, floor=0.01, limit=1),
+        *(
+            chart(
+                title, unit, about, [plotter.layer(title, "line", "estimate", rows[key])], least=d
+            )
+            for key, title, unit, about, d in states
+        ),
+    ]

@@ -1,0 +1,129 @@
+"""report.html for `relative`, built from the files of its output folder."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ..core.records import Level
+from .drive_verdict import input_concern, is_overconfident, score_figures
+from .events import Events
+from .page import Figure, Judgement, Moment, Page, Plot
+from .pair_data import FIX_STATES, SATELLITE_STATES, Baseline, Satellites
+from .plots import Plotter, chart, plan, with_data
+from .words import clock, counted, metres, percent
+
+MOSTLY_SOLVED = 0.9
+TOLERATED_WRONG_FIXES = 0.01
+
+
+def write_pair_report(folder: Path, title: str, facts: Mapping[str, object]) -> Path:
+    """Write the page: the baseline, its fix state, and each satellite's verdicts."""
+    baseline = Baseline(folder / "baseline.csv", folder / "truth.csv")
+    stretch = baseline.stretch
+    satellites = Satellites(folder / "satellites.csv", stretch)
+    events = Events(folder / "events.csv", stretch)
+    page, plotter = Page(title, stretch), Plotter(stretch)
+    page.add_verdict(_judge(baseline, satellites, events), events.problems())
+    page.add_figures(_figures(baseline))
+
+    origin = {"t": np.array([stretch.start]), "x": np.zeros(1), "y": np.zeros(1)}
+    layers = [
+        plotter.layer("truth", "wide", "truth", baseline.truth.rows),
+        plotter.layer("B, not fixed", "dot", "warn", baseline.floating.rows),
+        plotter.layer("B, fixed", "dot", "accepted", baseline.fixed.rows),
+        plotter.layer("B", "line", "estimate", baseline.track.rows),
+        plotter.layer("A", "diamond", "reset", origin, ["Receiver A, the origin"]),
+    ]
+    lead = "Point at a satellite's row for its verdicts. Drag across a chart to zoom in."
+    charts = _charts(plotter, baseline, satellites)
+    page.add_explorer(lead, plan("B as seen from A", "North is up.", layers), with_data(charts))
+
+    moments = events.moments() + [
+        Moment(block.start, block.end, "refused", "No solution", block.end - block.start)
+        for block in baseline.blocks()
+        if block.colour == "refused"
+    ]
+    if score := baseline.score:
+        text = f"The largest error: {metres(score.max_m)}"
+        moments.append(Moment(score.worst_t, score.worst_t, "error", text, score.max_m))
+    page.add_moments(moments)
+    page.add_table("Why satellites were not used", ("Times", "Reason"), satellites.reasons.rows())
+    page.add_facts(facts)
+    return page.write(folder)
+
+
+def _judge(baseline: Baseline, satellites: Satellites, events: Events) -> Judgement:
+    epochs, solved, score = baseline.stretch.rows, baseline.solved_count, baseline.score
+    concerns = []
+    if not solved:
+        concerns.append((Level.ERROR, "No epoch has a solution."))
+    elif solved < MOSTLY_SOLVED * epochs:
+        concerns.append((Level.WARN, f"Only {percent(solved / epochs)} of the epochs are solved."))
+    if score and score.wrong_fixes > TOLERATED_WRONG_FIXES * baseline.fixed_count:
+        concerns.append((Level.WARN, f"{counted(score.wrong_fixes, 'epoch')} had a wrong fix."))
+    if score and is_overconfident(score):
+        text = f"The baseline is {metres(score.rms_m)} RMS off the truth, more than it admits."
+        concerns.append((Level.WARN, text))
+    if concern := input_concern(events.problems(), "baseline"):
+        concerns.append(concern)
+    concerns.sort(key=lambda each: -each[0])
+
+    well = f"B was located relative to A in {percent(solved / max(epochs, 1))} of the epochs."
+    if score:
+        well = f"The baseline follows the truth to {metres(score.rms_m)} RMS."
+    level, headline = concerns[0] if concerns else (Level.OK, well)
+    details = [text for _, text in concerns[1:]]
+    details.append(
+        f"Of {counted(epochs, 'epoch')}, {solved:,} have a solution and {baseline.fixed_count:,} "
+        "have their carrier ambiguities fixed."
+    )
+    if satellites.count:
+        seen = counted(len(satellites.lanes), "satellite")
+        share = percent(satellites.unused_count / satellites.count)
+        details.append(f"Of the measurements from {seen}, {share} were not used.")
+    if score:
+        when = clock(score.worst_t - baseline.stretch.start)
+        details.append(f"The largest error was {metres(score.max_m)}, at {when}.")
+    elif solved:
+        details.append("There is no truth for this time, so the accuracy is the filter's own word.")
+    return Judgement(level, headline, details)
+
+
+def _figures(baseline: Baseline) -> list[Figure]:
+    epochs = max(baseline.stretch.rows, 1)
+    out = [
+        Figure("Solved", percent(baseline.solved_count / epochs), f"of {epochs:,} epochs"),
+        Figure("Fixed", percent(baseline.fixed_count / epochs), "carrier ambiguities resolved"),
+    ]
+    if baseline.solved_count:
+        distance_m = baseline.curves["distance"].rows["y"]
+        least = f"least {metres(np.nanmin(distance_m))}"
+        out.insert(0, Figure("Greatest distance", metres(np.nanmax(distance_m)), least))
+    return out + (score_figures(baseline.score) if baseline.score else [])
+
+
+def _charts(plotter: Plotter, baseline: Baseline, satellites: Satellites) -> list[Plot]:
+    rows = {name: curve.rows for name, curve in baseline.curves.items()}
+    colours = {"east": "none", "north": "chi2", "up": "model_error", "distance": "estimate"}
+    parts = [plotter.layer(name, "line", colour, rows[name]) for name, colour in colours.items()]
+    errors = [
+        plotter.layer("3 sigma", "area", "hpl", rows["3 sigma"]),
+        plotter.layer("error", "line", "estimate", rows["error"]),
+    ]
+    count = plotter.layer("satellites", "line", "estimate", rows["satellites"])
+    lanes = {
+        name: lane.blocks(list(SATELLITE_STATES), baseline.period_s)
+        for name, lane in sorted(satellites.lanes.items())
+    }
+    title = "Horizontal error" if baseline.score else "Horizontal uncertainty"
+    about = "Where verdicts crowd together, the worst one shows."
+    return [
+        plotter.lanes("Fix state", "", {"state": baseline.blocks()}, FIX_STATES),
+        chart(title, "m", "", errors, floor=0.001, tall=True),
+        chart("Baseline, B minus A", "m", "", parts, least=0.02, tall=True),
+        chart("Satellites used", "", "", [count], least=4),
+        plotter.lanes("Each satellite", about, lanes, SATELLITE_STATES),
+    ]
