@@ -33,8 +33,6 @@ class GnssRawNode(BaseNode):
     """Publishes whole frames, an epoch to a message, so that a lost message costs one epoch."""
 
     def __init__(self, **options: Any) -> None:
-        self._stopping = threading.Event()
-        self._listener: threading.Thread | None = None
         groups = (RawFeederSettings, RelativeNodeSettings, PlayerSettings)
         super().__init__("gnss_raw", groups, **options)
         self._settings = settings = RawFeederSettings.from_values(self.values)
@@ -52,8 +50,10 @@ class GnssRawNode(BaseNode):
             import serial
         except ImportError as error:
             raise LocalizationError(f"raw_port needs pyserial: {error}") from None
+        self._stopping = threading.Event()
         self._listener = threading.Thread(target=self._listen, args=(serial,), daemon=True)
         self._listener.start()
+        self.at_end(self._close_port)
 
     def status(self) -> dict[str, float | str]:
         """Counts of what was sent, and of damage on the port."""
@@ -76,12 +76,9 @@ class GnssRawNode(BaseNode):
             remedy = "Check raw_baud, and turn on UBX-RXM-RAWX and -SFRBX, or RTCM MSM 4 to 7."
         self.say("port", Level.ERROR, message, remedy)
 
-    def destroy_node(self) -> None:
-        """Close the port first."""
+    def _close_port(self) -> None:
         self._stopping.set()
-        if self._listener:
-            self._listener.join()
-        super().destroy_node()
+        self._listener.join()
 
     def _recording(self) -> Iterator[tuple[float, bytes]]:
         warn = self.get_logger().warning

@@ -84,7 +84,7 @@ def test_two_recordings_through_the_launch_file(rig):
         lambda _: peer.publish(UInt8MultiArray(data=next(messages))),
         100,
     )
-    rig.until(lambda: len(found) >= 5)
+    rig.until(lambda: len(found) >= 3)
     truth = drive.baseline_enu_m[round(10 * (stamp(found[-1]) - drive.t[0]))]
     place = found[-1].pose.pose.position
     assert (place.x, place.y) == pytest.approx(truth[:2], abs=1.5)

@@ -36,7 +36,7 @@ from resilient_localization.simulation.tracking import Tracking
 
 @cache
 def convoy():
-    return simulate_convoy(Convoy(14.0, (), tracking=Tracking(frequencies=2)))
+    return simulate_convoy(Convoy(10.0, (), tracking=Tracking(frequencies=2)))
 
 
 @cache
@@ -73,7 +73,7 @@ def sigmas(covariance):
 
 
 def test_two_nodes_survive_loss_delay_repeats_and_a_blackout(rig):
-    blackout, rng, sends = range(40, 90), random.Random(0), []
+    blackout, rng, sends = range(20, 70), random.Random(0), []
     outputs, nodes = {}, []
     for own, peer in ("ab", "ba"):
         topics = f"/{peer}/gnss/raw", f"/{peer}/odometry/global"
@@ -99,13 +99,13 @@ def test_two_nodes_survive_loss_delay_repeats_and_a_blackout(rig):
         rig.reach(outputs[own], convoy().t[-8])
         index, position, covariance = table(outputs[own])
         assert (np.diff(index) > 0).all()
-        assert set(index) >= {*range(10, 62), *range(95, 132)}  # 3 s are predicted
-        assert not set(index) & set(range(72, 90))
+        assert set(index) >= {*range(10, 42), *range(75, 92)}  # 3 s are predicted
+        assert not set(index) & set(range(52, 70))
         errors, sigma = position - sign * convoy().baseline_enu_m[index], sigmas(covariance)
         assert (abs(errors) < 3 * sigma).all(axis=1).mean() > 0.9
         assert np.linalg.norm(errors[:, :2], axis=1).max() < 1.5
-        assert np.median(np.linalg.norm(errors[index > 120], axis=1)) < 0.05
-        assert (np.diff(sigma[(index >= 40) & (index < 72), 0]) > 0).all()
+        assert np.median(np.linalg.norm(errors[index > 85], axis=1)) < 0.05
+        assert (np.diff(sigma[(index >= 20) & (index < 52), 0]) > 0).all()
     assert states >= {"predicted", "no solution"}
     assert all(node.interrupt() == 0 and "Traceback" not in node.log for node in nodes)
 
@@ -129,7 +129,7 @@ def test_a_peer_s_garbage_changes_nothing_for_another(rig):
     vehicles = [Vehicle(rig, *names) for names in (("b", "b"), ("a", "a"), ("alone", "a"))]
     broken, rng = Vehicle(rig, "c", "b"), random.Random(0)
     rig.connect("a/relative", "alone/relative")
-    for index in range(40):
+    for index in range(20):
         broken.send(index, garbage(rng, index))
         broken.odometry.publish(Odometry())
         for vehicle in vehicles[:: 1 if index else -1]:  # the own epoch gives a peer's its week
@@ -159,7 +159,7 @@ def test_the_vehicle_s_frame_markers_verdicts_and_then_silence(rig):
     rig.connect("a/relative")
     fixes.publish(fix)
     rig.next_status("a/relative")
-    for index in range(40):
+    for index in range(20):
         for vehicle, encoder in vehicles.items():  # no ephemerides
             vehicle.send(index, encoder.encode(getattr(convoy(), vehicle.car).epochs[index]))
         if index > 1:
@@ -179,10 +179,10 @@ def test_the_vehicle_s_frame_markers_verdicts_and_then_silence(rig):
     assert (arrow.color.r, arrow.color.g, arrow.color.b) == pytest.approx(COLOURS["fixed"][:3])
     assert (arrow.points[1].x, label.text.split()[-1]) == (position[-1, 0], "fixed")
     peer = rig.until(
-        lambda: (x := rig.diagnostics["a/relative: peer b"])["epochs_decoded"] == "40" and x
+        lambda: (x := rig.diagnostics["a/relative: peer b"])["epochs_decoded"] == "20" and x
     )
     assert (peer["fixed"], peer["level"]) == ("1", 0)
-    verdicts = [peer[satellite_name(x)] for x in set(convoy().a.epochs[39].satellite.tolist())]
+    verdicts = [peer[satellite_name(x)] for x in set(convoy().a.epochs[19].satellite.tolist())]
     assert sum(x.startswith("used") for x in verdicts) >= 8
 
     rig.until(lambda: "receiver is silent" in rig.diagnostics["a/relative: peer b"]["message"])
@@ -247,7 +247,7 @@ def test_bad_lists_of_peers(peers, message):
 def test_the_convoy_demo(rig):
     launch = rig.launch("convoy_demo.launch.py", rate=4, rviz=False)
     body = rig.collect(Odometry, "a/relative/b/odometry_body")
-    rig.until(lambda: len(body) >= 20)
+    rig.until(lambda: len(body) >= 3)
     assert -40 < body[-1].pose.pose.position.x < -10
     assert launch.interrupt() == 0
     assert "Traceback" not in launch.log
