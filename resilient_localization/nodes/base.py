@@ -36,7 +36,7 @@ class BaseNode(Node):
 
     def __init__(self, name: str, groups: Iterable[type[Group]], **options: Any) -> None:
         self._closing = ExitStack()  # first: rclpy also destroys a node that failed to start
-        super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
+        super().__init__(name, **options)
         self.finished = Future()
         self._notices: dict[str, Notice] = {}
         self._inputs: list[Input] = []

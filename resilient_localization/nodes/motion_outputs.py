@@ -19,7 +19,11 @@ from .topics import Output
 def give_attitude(node: StageNode) -> None:
     """Publish `imu/data` and `imu/speed`."""
     speed = Output(node, TwistWithCovarianceStamped, "imu/speed")
-    imu = Output(node, Imu, "imu/data")
+    topic = "imu/data"
+    if node.resolve_topic_name(topic) == node.resolve_topic_name("imu/data_raw"):
+        topic = "imu/attitude"  # or the node would hear itself
+        node.get_logger().info(f"imu/data is the input, so the attitude is published on {topic}.")
+    imu = Output(node, Imu, topic)
 
     def on_attitude(attitude: Attitude) -> None:
         speed.send(filling.fill_attitude_speed, attitude, node.base_frame)

@@ -2,33 +2,28 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
-import yaml
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.node import Node
 
 from ..core.declaration import Declaration, Group, checked, declarations
 
 _OF_EVERY_NODE = ("use_sim_time", "qos_overrides", "start_type_description_service")
-_WHOLE = re.compile(r"[-+]?\d+")
-_REAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def declare(node: Node, groups: Iterable[type[Group]]) -> tuple[dict[str, Any], list[str]]:
     """The checked values of the groups' settings, and the names of the other parameters given.
 
-    The node has declared whatever it was given, in the type it was given in. Declaring it again
-    lets `20` stand for `20.0`, and lets the error for a bad value be ours.
+    Each is checked before it is declared, so that `20` can stand for `20.0`, and the error for a
+    bad value is ours. rclpy has no public way to see a value before that.
     """
-    given = {name: found.value for name, found in node.get_parameters_by_prefix("").items()}
-    given = {name: v for name, v in given.items() if name.split(".")[0] not in _OF_EVERY_NODE}
-    for name in given:
-        node.undeclare_parameter(name)
+    given = {
+        name: parameter.value
+        for name, parameter in node._parameter_overrides.items()
+        if name.split(".")[0] not in _OF_EVERY_NODE
+    }
     values = {}
     for declared in (declared for group in groups for declared in declarations(group)):
         value = given.pop(declared.name, None)
@@ -57,44 +52,3 @@ def _descriptor(declared: Declaration) -> ParameterDescriptor:
         else:
             descriptor.additional_constraints = f"Each from {low:g} to {high:g}"
     return descriptor
-
-
-def with_uniform_lists(argv: Sequence[str], scratch: Path) -> list[str]:
-    """The arguments, with `[0.5, 0, 1]` as `[0.5, 0.0, 1.0]`: ROS refuses a list of mixed types.
-
-    A parameter file that needs this is copied to the scratch folder. ROS reports any other fault.
-    """
-    arguments = list(argv)
-    for index, (flag, text) in enumerate(pairwise(argv), start=1):
-        try:
-            if flag in ("-p", "--param"):
-                name, _, value = text.partition(":=")
-                if mended := _mended(value):
-                    arguments[index] = f"{name}:={mended.strip()}"
-            elif flag == "--params-file" and (mended := _mended(Path(text).read_bytes())):
-                arguments[index] = str(scratch / f"{index}_{Path(text).name}")
-                Path(arguments[index]).write_text(mended, encoding="utf-8")
-        except (OSError, RecursionError, yaml.YAMLError):
-            continue
-    return arguments
-
-
-def _mended(text: str | bytes) -> str | None:
-    root, changed = yaml.compose(text, yaml.SafeLoader), False
-    for items in _lists(root, set()):
-        if all(isinstance(i, yaml.ScalarNode) and _REAL.fullmatch(i.value) for i in items):
-            whole = [item for item in items if _WHOLE.fullmatch(item.value) and not item.style]
-            if 0 < len(whole) < len(items):
-                changed = True
-                for item in whole:
-                    item.value, item.tag = f"{item.value}.0", "tag:yaml.org,2002:float"
-    return yaml.serialize(root, allow_unicode=True) if changed else None
-
-
-def _lists(node: yaml.Node | None, seen: set[int]) -> Iterator[list[Any]]:
-    if isinstance(node, yaml.SequenceNode):
-        yield node.value
-    elif isinstance(node, yaml.MappingNode) and id(node) not in seen:
-        seen.add(id(node))
-        for _, child in node.value:
-            yield from _lists(child, seen)

@@ -14,8 +14,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..core.errors import LocalizationError
+from .arguments import mended_arguments
 from .base import BaseNode
-from .parameters import with_uniform_lists
 
 try:  # A third of the cost for each message, and it keeps the order of arrival. Not in Humble.
     from rclpy.experimental import EventsExecutor as Executor
@@ -32,7 +32,7 @@ def run(make_node: Callable[[], BaseNode]) -> None:
     try:
         _init()
         node = make_node()
-    except LocalizationError as error:
+    except (LocalizationError, OSError) as error:
         rclpy.try_shutdown()
         sys.exit(f"error: {error}")
     executor = Executor()
@@ -53,8 +53,11 @@ def run(make_node: Callable[[], BaseNode]) -> None:
 
 def _init() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        arguments = with_uniform_lists(sys.argv, Path(scratch))
+        arguments = mended_arguments(sys.argv, Path(scratch))
         try:
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
         except RuntimeError as error:  # ROS's own words name the file or the argument
-            raise LocalizationError(str(error)) from None
+            message = str(error)
+            for copy, original in zip(arguments, sys.argv, strict=True):
+                message = message.replace(copy, original)
+            raise LocalizationError(message) from None

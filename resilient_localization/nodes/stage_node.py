@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from std_srvs.srv import Trigger
 
+from ..core.errors import SettingError
 from ..core.input_settings import InputSettings
 from ..core.node_settings import NodeSettings
 from ..core.records import (
@@ -88,6 +89,12 @@ class StageNode(BaseNode):
         self.node_settings = NodeSettings.from_values(self.values)
         inputs = InputSettings.from_values(self.values)
         self.base_frame = inputs.base_frame
+        frames = [self.node_settings.map_frame, self.node_settings.odom_frame, self.base_frame]
+        if len(set(frames)) < 3 or not all(frame and frame[0] != "/" for frame in frames):
+            raise SettingError(
+                "map_frame, odom_frame and base_frame must be three different names with no "
+                f"leading slash, not {frames}"
+            )
         self.statuses: list[Callable[[], dict[str, float | str]]] = []
         self._keeper = CalibrationKeeper(
             self, inputs.calibration_file, lambda: self._stage.calibration()
@@ -97,7 +104,7 @@ class StageNode(BaseNode):
         self._mountings: dict[type, Record] = {}
         self._stage_notices: set[str] = set()
         self._handlers: dict[type, list[Callable[[Any], None]]] = {}
-        is_simulated = self.get_parameter("use_sim_time").value
+        is_simulated = self.get_parameter("use_sim_time").value is True
         self._sampled_clock = SampledClock(self) if is_simulated else None
         self.on(Notice, self._on_notice)
         self.on(Restart, self._on_restart)

@@ -19,9 +19,9 @@ from std_srvs.srv import Trigger
 from resilient_localization.core.errors import SettingError
 from resilient_localization.core.records import Fix
 from resilient_localization.formats.calibration import load_calibration
+from resilient_localization.nodes.arguments import mended_arguments
 from resilient_localization.nodes.gnss_gate import GnssGateNode
 from resilient_localization.nodes.localizer import LocalizerNode
-from resilient_localization.nodes.parameters import with_uniform_lists
 from resilient_localization.simulation.sensors import Imu
 
 DATUM = [36.4, 140.5, 70.0]
@@ -43,6 +43,8 @@ def test_parameters_are_described_ranged_and_take_whole_numbers(rig):
         ({"rate_hz": 5}, "outside its range of 10 to 400"),
         ({"gate": "resiliant"}, "did you mean 'resilient'"),
         ({"datum": [1.0, 2.0]}, "needs 3 numbers"),
+        ({"odom_frame": "map"}, "three different names"),
+        ({"base_frame": "/base_link"}, "no leading slash"),
         ({"two_d_mode": 2}, "true or false"),
     ],
 )
@@ -65,8 +67,11 @@ def test_a_bad_value_or_file_ends_the_process_with_no_traceback(rig):
 
 def test_a_file_as_people_write_it_and_simulated_time(rig):
     file = rig.folder / "mine.yaml"
-    text = "/**:\r\n  ros__parameters:\r\n    datum: [36.4, 140.5, 70]\r\n    max_ofset_s: 9\r\n"
-    file.write_text(text + "    gate: 'none'\r\n    costmap_inflation: 3\r\n", encoding="utf-16")
+    text = "# 36\u00b0 N\r\n/**:\r\n  ros__parameters:\r\n    datum: [36.4, 140.5, 70]\r\n    max_ofset_s: 9\r\n"
+    file.write_text(
+        text + "    can_speed_signals: []\r\n    gate: 'none'\r\n    costmap_inflation: 3\r\n",
+        encoding="cp1252",
+    )
     process = rig.start("localizer", config=file, use_sim_time=True)
     clock, time = rig.node.create_publisher(Clock, "/clock", 1), Clock()
     time.clock.sec = 1234
@@ -86,7 +91,7 @@ def test_a_file_as_people_write_it_and_simulated_time(rig):
     [("[0.5, 0, -1]", "[0.5, 0.0, -1.0]"), ("[1, 2]", "[1, 2]"), ("[a, 1]", "[a, 1]"), ("[", "[")],
 )
 def test_only_lists_of_mixed_numbers_are_mended(tmp_path, given, passed):
-    assert with_uniform_lists(["-p", f"x:={given}"], tmp_path) == ["-p", f"x:={passed}"]
+    assert mended_arguments(["-p", f"x:={given}"], tmp_path) == ["-p", f"x:={passed}"]
 
 
 def test_separate_nodes_save_one_calibration_on_ctrl_c_and_the_next_start_uses_it(rig):
@@ -173,3 +178,11 @@ def test_the_localizer_loads_nothing_of_the_offline_tools_and_one_blas_thread(mo
     threads, *modules = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT).split()
     assert threads == fewest
     assert not {b"numba", b"rosbags", b"can", b"resilient_localization.report"} & set(modules)
+
+
+def test_a_driver_on_imu_data_does_not_make_the_node_hear_itself(rig):
+    node = LocalizerNode(cli_args=["--ros-args", "-r", "imu/data_raw:=imu/data"])
+    rig.callback(node.destroy_node)
+    given = {publisher.topic_name for publisher in node.publishers}
+    assert "/imu/attitude" in given
+    assert not given & {subscription.topic_name for subscription in node.subscriptions}
