@@ -15,11 +15,13 @@ from ..core.records import (
 )
 from ..core.settings import Settings
 from . import values
+from .diagnosis import Diagnosis
 from .findings import Findings
-from .streams import Stamped
-from .timeline import Timeline
+from .history import SLOT_S
+from .streams import STEP_S, Stamped
+from .timeline import MAX_HELD, Timeline
 
-CHECK_PERIOD_S = 0.5
+WRONG_UNIT = 100.0  # so many times the highest real value may still be a matter of units
 
 
 class Screen:
@@ -32,38 +34,50 @@ class Screen:
     def __init__(self, settings: Settings) -> None:
         self._findings = Findings()
         self._timeline = Timeline(settings.max_fix_delay_s, self._findings)
+        self._diagnosis = Diagnosis(settings, self._findings)
+        self._history = self._diagnosis.history
+        self._imu = self._timeline.streams[ImuSample]
+        self._speed = self._timeline.streams[SpeedSample]
         self._mountings: dict[type, Record] = {}
         self._next_check = -inf
+        self._routine_until = -inf  # before this time, a sound sample needs no closer look
         self._max_rate = values.MAX_RATE_RPS / abs(settings.gyro_scale)
         self._max_force = values.MAX_FORCE_MPS2 / abs(settings.accel_scale or 1.0)
         self._max_speed = values.MAX_SPEED_MPS / abs(settings.speed_scale)
 
     def add(self, record: Record) -> list[Record]:
         """Take one record, in order of arrival, and return what may go on to the stages."""
-        if isinstance(record, ImuSample):
-            _, gx, gy, gz, ax, ay, az = record
-            rate, force = self._max_rate, self._max_force
-            if not abs(gz) <= rate or abs(gx) > rate or abs(gy) > rate:
-                return self._skip("imu", record, "its rates are not numbers, or impossibly high")
-            if abs(ax) > force or abs(ay) > force or abs(az) > force:
-                self._findings.counts["skipped_accelerometer"] += 1
-                record = ImuSample(*record[:4])
-        elif isinstance(record, SpeedSample):
-            if not abs(record.speed_mps) <= self._max_speed:
-                return self._skip("speed", record, "it is not a number, or impossibly high")
-            if abs(record.yaw_rate_rps) > values.MAX_RATE_RPS:
-                record = record._replace(yaw_rate_rps=nan)
-        elif isinstance(record, Fix):
-            if fault := values.fix_fault(record):
-                return self._skip("gnss", record, fault)
-            record = values.cleaned_fix(record)
-        elif isinstance(record, ImuMounting | AntennaMounting):
-            if not all(values.all_finite(vector) for vector in record[1:]):
-                return self._skip("other", record, "it is not a number")
-            self._mountings[type(record)] = record
-        elif not values.is_sound(record):
-            return self._skip("other", record, "it is not a number")
-        return self._add_stamped(record) if isinstance(record, Stamped) else [record]
+        # The hot path: what `_examine` does for an ordinary sample, without its calls.
+        if type(record) is ImuSample:
+            t, gx, gy, gz, ax, ay, az = record
+            stream, rate, force = self._imu, self._max_rate, self._max_force
+            if (
+                not (stream.last < t < self._routine_until and abs(gz) <= rate)
+                or t - stream.last > STEP_S
+                or abs(gx) > rate
+                or abs(gy) > rate
+                or abs(ax) > force
+                or abs(ay) > force
+                or abs(az) > force
+            ):
+                return self._examine(record)
+            self._history.imu.append(record)
+        elif type(record) is SpeedSample:
+            t, speed, yaw_rate = record
+            stream = self._speed
+            if (
+                not (stream.last < t < self._routine_until and abs(speed) <= self._max_speed)
+                or t - stream.last > STEP_S
+                or abs(yaw_rate) > values.MAX_RATE_RPS
+            ):
+                return self._examine(record)
+            self._history.speeds.append(record)
+        else:
+            return self._examine(record)
+        stream.last = t
+        if t > self._timeline.now:
+            self._timeline.now = t
+        return [record]
 
     def finish(self) -> list[Record]:
         """The verdicts on any fixes that are still held at the end of a log."""
@@ -74,18 +88,73 @@ class Screen:
         always = {"skipped_imu": 0, "skipped_speed": 0, "skipped_gnss": 0, "restarts": 0}
         return {**always, **self._findings.counts}
 
-    def _skip(self, sensor: str, record: Record, reason: str) -> list[Record]:
-        t = getattr(record, "t", nan)
-        return self._findings.skip(t if isfinite(t) else self._timeline.now, sensor, record, reason)
-
-    def _add_stamped(self, record: Stamped) -> list[Record]:
-        out: list[Record] = []
-        for each in self._timeline.add(record):
-            out.append(each)
-            if isinstance(each, Restart):
-                out += self._mountings.values()
-                self._next_check = -inf
-        if self._timeline.now >= self._next_check:
-            self._next_check = self._timeline.now + CHECK_PERIOD_S
-            out += self._timeline.check()
+    def _examine(self, record: Record) -> list[Record]:
+        out = self._check_values(record)
+        if self._timeline.now >= self._next_check and isfinite(self._timeline.now):
+            self._next_check = self._timeline.now + SLOT_S
+            out += self._timeline.check() + self._diagnosis.check(self._timeline.now)
+        is_routine = self._diagnosis.is_accelerometer_usable is not False and not any(
+            stream.offset_s or stream.held or stream.zeros for stream in (self._imu, self._speed)
+        )
+        self._routine_until = self._next_check if is_routine else -inf
         return out
+
+    def _check_values(self, record: Record) -> list[Record]:
+        if isinstance(record, ImuSample):
+            if not _within(record[1:4], self._max_rate) or not isfinite(record.gz):
+                is_telling = _within(record[1:4], WRONG_UNIT * self._max_rate)
+                if is_telling and isfinite(record.gz) and len(self._history.imu) < MAX_HELD:
+                    self._history.imu.append(ImuSample(*record[:4]))
+                return self._skip("imu", record, "its rates are not numbers, or impossibly high")
+        elif isinstance(record, SpeedSample):
+            if not abs(record.speed_mps) <= self._max_speed:
+                return self._skip("speed", record, "it is not a number, or impossibly high")
+            if abs(record.yaw_rate_rps) > values.MAX_RATE_RPS:
+                record = record._replace(yaw_rate_rps=nan)
+        elif isinstance(record, Fix):
+            if fault := values.fix_fault(record):
+                return self._skip("gnss", record, fault)
+            record = values.cleaned_fix(record)
+        elif not values.is_sound(record):
+            return self._skip("other", record, "it is not a number")
+        elif isinstance(record, ImuMounting | AntennaMounting):
+            self._mountings[type(record)] = record
+            if isinstance(record, ImuMounting):
+                self._diagnosis.set_mounting(record)
+        if not isinstance(record, Stamped):
+            return [record]
+        return [each for timely in self._timeline.add(record) for each in self._pass_on(timely)]
+
+    def _pass_on(self, record: Record) -> list[Record]:
+        if isinstance(record, ImuSample):
+            return [self._without_bad_forces(record)]
+        if isinstance(record, SpeedSample):
+            self._history.speeds.append(record)
+        elif isinstance(record, Fix):
+            self._history.add_fix(record)
+        elif isinstance(record, Restart):
+            self._history.clear()
+            self._next_check = -inf
+            return [record, *self._mountings.values()]
+        return [record]
+
+    def _without_bad_forces(self, sample: ImuSample) -> ImuSample:
+        blank = ImuSample(*sample[:4])
+        is_telling = _within(sample[4:], WRONG_UNIT * self._max_force)
+        self._history.imu.append(sample if is_telling else blank)
+        if not _within(sample[4:], self._max_force):
+            self._findings.counts["skipped_accelerometer"] += 1
+            return blank
+        if self._diagnosis.is_accelerometer_usable is None:
+            self._diagnosis.glance(sample)
+        return blank if self._diagnosis.is_accelerometer_usable is False else sample
+
+    def _skip(self, sensor: str, record: Record, reason: str) -> list[Record]:
+        t = next(t for t in (getattr(record, "t", nan), self._timeline.now, 0.0) if isfinite(t))
+        return self._findings.skip(t, sensor, record, reason)
+
+
+def _within(vector: tuple[float, ...], limit: float) -> bool:
+    """NaN, "not measured", is within any limit."""
+    x, y, z = vector
+    return not (abs(x) > limit or abs(y) > limit or abs(z) > limit)

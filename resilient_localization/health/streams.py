@@ -10,6 +10,8 @@ from ..core.records import Attitude, Fix, ImuSample, LocalOdometry, SpeedSample
 
 Stamped = ImuSample | SpeedSample | Fix | Attitude | LocalOdometry
 
+STEP_S = 1.0
+
 
 class Held(NamedTuple):
     """A record whose stamp is out of line, kept until those after it show why."""
@@ -27,7 +29,7 @@ class Stream:
     name: str
     when_silent: str
     rank: int  # of two clocks that disagree, the one of lower rank gives way
-    step_s: float = 1.0  # the longest step between two stamps that raises no question
+    step_s: float = STEP_S  # the longest step between two stamps that raises no question
     late_s: float = 1.0
     silent_s: float = 2.0
     offset_s: float = 0.0
@@ -42,7 +44,9 @@ def new_streams(max_fix_delay_s: float) -> dict[type, Stream]:
     stands = "Without it the estimate cannot follow the vehicle."
     return {
         ImuSample: Stream("imu", "IMU", stands, 1),
-        SpeedSample: Stream("speed", "wheel speed", "The IMU and the fixes stand in for it.", 1),
+        SpeedSample: Stream(
+            "speed", "wheel speed", "The IMU and the fixes stand in for it.", 1, silent_s=4.0
+        ),
         Attitude: Stream("attitude", "attitude", stands, 2),
         LocalOdometry: Stream("odometry", "local odometry", stands, 2),
         Fix: Stream(

@@ -53,7 +53,7 @@ class Timeline:
         if stream.zeros >= ZEROS_IN_A_ROW:
             return self._add_unstamped(stream, record)
         if self.now == -inf:
-            self.now = self._start = record.t
+            self.now = self._start = self._resumed = record.t
         t = record.t + stream.offset_s
         if self._is_in_line(stream, t):
             return self._release(stream, before=t) + self._pass(stream, record, t)
@@ -69,7 +69,7 @@ class Timeline:
         """Name the streams that have fallen silent or behind. Call it a few times a second."""
         out: list[Record] = []
         for stream in self.streams.values():
-            if stream.last == -inf:
+            if stream.last == -inf and stream.key not in self._findings.last_skip:
                 continue
             if not stream.zeros:
                 out += self._findings.end(
@@ -97,7 +97,7 @@ class Timeline:
         return [record if t == record.t else record._replace(t=t)]
 
     def _skip(self, stream: Stream, record: Stamped, reason: str) -> list[Record]:
-        t = self.now if isfinite(self.now) else record.t
+        t = self.now if isfinite(self.now) else 0.0
         return self._findings.skip(t, stream.key, record, reason)
 
     def _hold(self, stream: Stream, record: Stamped) -> list[Record]:
@@ -232,7 +232,7 @@ class Timeline:
     def _check_lag(self, stream: Stream) -> list[Record]:
         """A clock that drifts never steps out of line, but it comes to trail the others."""
         lag_s = self.now - stream.last
-        if lag_s <= 1.5 * stream.late_s or stream.held or stream is self.streams[Fix]:
+        if not 1.5 * stream.late_s < lag_s < inf or stream.held or stream is self.streams[Fix]:
             stream.lag = None
         elif stream.lag is None or abs(lag_s - stream.lag[1]) > 0.3:
             stream.lag = (self.now, lag_s)

@@ -5,7 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable
 from math import isfinite, nan
 
-from ..core.records import Attitude, Fix, GyroBias, InitialPose, LocalOdometry, Quality, Record
+from ..core.records import (
+    AntennaMounting,
+    Attitude,
+    Fix,
+    GyroBias,
+    ImuMounting,
+    InitialPose,
+    LocalOdometry,
+    Quality,
+    Record,
+)
 
 MAX_RATE_RPS = 35.0  # 2000 deg/s, the widest range of a MEMS gyro
 MAX_FORCE_MPS2 = 320.0  # 32 g, likewise
@@ -54,16 +64,17 @@ def is_sound(record: Record) -> bool:
         is_rotation = 0.5 < sum(part * part for part in record.orientation) < 2
         return is_rotation and not abs(record.speed_mps) > MAX_SPEED_MPS
     if isinstance(record, LocalOdometry):
-        return all_finite((*record.position_odom_m, *record.rpy_rad, record.speed_mps))
+        return _all_finite((*record.position_odom_m, *record.rpy_rad, record.speed_mps))
     if isinstance(record, GyroBias):
         return not any(abs(axis) > MAX_RATE_RPS for axis in record.bias_body_rps)
     if isinstance(record, InitialPose):
         return abs(record.lat_deg) <= 90 and abs(record.lon_deg) <= 360
+    if isinstance(record, ImuMounting | AntennaMounting):
+        return all(_all_finite(vector) for vector in record[1:])
     return True
 
 
-def all_finite(values: Iterable[float]) -> bool:
-    """Whether none is NaN or infinite."""
+def _all_finite(values: Iterable[float]) -> bool:
     return all(map(isfinite, values))
 
 

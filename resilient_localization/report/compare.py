@@ -6,15 +6,16 @@ from pathlib import Path
 
 from ..core.geodesy import LocalFrame
 from .drive_data import Estimate, Fixes, read_truth
-from .drive_layers import fix_layers, reset_layer
+from .drive_layers import STATES, fix_layers, reset_layer
 from .drive_verdict import locked_out_since
 from .events import Events
 from .page import Page
-from .plots import Plotter, chart, plan
+from .plots import Plotter, chart, plan, with_data
 from .tables import Table
 from .thinning import Curve
 from .words import clock, counted, duration, metres, percent
 
+LABELS_PX = 105
 TITLES = {
     "none": "No gate",
     "chi2": "Plain χ² gate",
@@ -27,7 +28,7 @@ def add_comparison(page: Page, folder: Path, gate: str, main: Estimate, frame: L
     """Add a map for each gate, and their errors, or without truth their distances from `main`."""
     plotter, truth_csv = Plotter(main.stretch), folder / "truth.csv"
     truth = read_truth(truth_csv, frame, main.stretch, 2500)
-    maps, curves = [], []
+    maps, curves, lanes = [], [], {}
     for name, title in TITLES.items():
         place = folder if name == gate else folder / "compare" / name
         if not (place / "trajectory.csv").is_file():
@@ -44,15 +45,19 @@ def add_comparison(page: Page, folder: Path, gate: str, main: Estimate, frame: L
             reset_layer(plotter, events, estimate),
         ]
         figure = f"{metres(estimate.score.rms_m)} RMS" if estimate.score else ""
-        about = _story(estimate, fixes, events)
+        about = (
+            "Takes every fix, good or bad." if name == "none" else _story(estimate, fixes, events)
+        )
+        lanes[title] = fixes.lane.blocks(list(STATES), fixes.period_s)
         maps.append(plan(title, about, layers, group="gates", figure=figure, colour=name))
         if main.score or name != gate:
             rows = estimate.curves["error"].rows if main.score else _distances(estimate, main)
             curves.append(plotter.layer(title, "line", name, rows))
     title = "Horizontal error" if main.score else f"Distance from the track of the {gate} gate"
     lead = "The same data and the same filter. Only the judging of fixes differs."
-    errors = chart(title, "m", "", curves, floor=0.01, tall=True)
-    page.add_comparison("The gates side by side", lead, maps, errors)
+    errors = chart(title, "m", "", curves, floor=0.01, tall=True, left=LABELS_PX)
+    verdicts = plotter.lanes("Verdicts on the fixes", "", lanes, STATES) | {"left": LABELS_PX}
+    page.add_comparison("The gates side by side", lead, maps, with_data([errors, verdicts]))
 
 
 def _story(estimate: Estimate, fixes: Fixes, events: Events) -> str:
@@ -62,8 +67,8 @@ def _story(estimate: Estimate, fixes: Fixes, events: Events) -> str:
         return "Took every fix."
     longest_s = max(run.end - run.start for run in fixes.refusals) + fixes.period_s
     share = percent(fixes.refused_count / fixes.count)
-    resets = f"; {counted(events.reset_count, 'reset')}" if events.reset_count else ""
-    return f"Refused {share} of the fixes, for {duration(longest_s)} at most{resets}."
+    resets = f" {counted(events.reset_count, 'reset')}." if events.reset_count else ""
+    return f"Refused {share} of the fixes, but never for more than {duration(longest_s)}.{resets}"
 
 
 def _distances(estimate: Estimate, main: Estimate) -> Table:

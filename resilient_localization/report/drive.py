@@ -9,14 +9,13 @@ from ..core.records import Level
 from . import drive_verdict
 from .compare import add_comparison
 from .drive_data import Estimate, Fixes, map_frame, read_truth
-from .drive_layers import fix_layers, ratio_layers, reset_layer
+from .drive_layers import STATES, fix_layers, ratio_layers, reset_layer
 from .events import Events
 from .page import Moment, Page, Plot
 from .plots import Block, Plotter, chart, plan, with_data
 from .words import metres
 
 FIX_SLOTS = 5000
-STATES = {"accepted": "used", "refused": "refused", "warn": "warning", "bad": "fault"}
 
 
 def write_drive_report(folder: Path, title: str, gate: str, facts: Mapping[str, object]) -> Path:

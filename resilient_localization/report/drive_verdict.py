@@ -47,8 +47,8 @@ def judge(estimate: Estimate, fixes: Fixes, events: Events) -> Judgement:
         details.append(f"Of {of_all}, {used:,} were used and {fixes.refused_count:,} refused.")
     if events.reset_count:
         largest_m = max(events.resets.rows["size_m"], default=nan)
-        times = counted(events.reset_count, "time")
-        details.append(f"The position was reset {times}, by up to {metres(largest_m)}.")
+        resets = counted(events.reset_count, "reset")
+        details.append(f"{resets} moved the position, by up to {metres(largest_m)}.")
     if score := estimate.score:
         when = clock(score.worst_t - estimate.stretch.start)
         details.append(f"The largest error was {metres(score.max_m)}, at {when}.")

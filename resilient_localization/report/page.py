@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 from .. import __version__
 from ..core.records import Level
 from .tables import Stretch
-from .words import clock, duration
+from .words import clock, counted, duration
 
 SCRIPTS = ("plot.js", "map.js", "chart.js", "page.js")
 LEVEL_CLASSES = {Level.OK: "good", Level.WARN: "warn", Level.ERROR: "bad"}
@@ -73,20 +73,16 @@ class Page:
         self._sections: list[str] = []
         self._plots: list[Plot] = []
 
-    def add_verdict(self, judgement: Judgement, problems: Iterable[Problem]) -> None:
-        """The verdict, with each input problem and its remedy."""
-        items = "".join(
-            f'<li class="{LEVEL_CLASSES[p.level] if p.lasts else "past"}">{escape(p.message)} '
-            + _tag("span", p.when and f"({p.when})", "when")
-            + _tag("p", p.remedy, "remedy")
-            + "</li>"
-            for p in problems
-        )
+    def add_verdict(self, judgement: Judgement, problems: Sequence[Problem]) -> None:
+        """The verdict, with each input problem and its remedy. Warnings that passed are folded."""
+        minor = [p for p in problems if not p.lasts and p.level < Level.ERROR]
+        summary = _tag("summary", f"{counted(len(minor), 'warning')} came and went")
         self._sections.append(
             f'<section id="verdict" class="{LEVEL_CLASSES[judgement.level]}">'
             + _tag("h2", judgement.headline)
+            + _problem_list([p for p in problems if p not in minor])
             + _tag("p", " ".join(judgement.details))
-            + (items and f'<ul id="problems">{items}</ul>')
+            + (f"<details>{summary}{_problem_list(minor)}</details>" if minor else "")
             + "</section>"
         )
 
@@ -98,11 +94,13 @@ class Page:
         )
         self._sections.append(f'<dl id="figures">{tiles}</dl>')
 
-    def add_comparison(self, title: str, lead: str, maps: Sequence[Plot], chart: Plot) -> None:
-        """Small maps side by side, above one chart."""
+    def add_comparison(
+        self, title: str, lead: str, maps: Sequence[Plot], charts: Sequence[Plot]
+    ) -> None:
+        """Small maps side by side, above their charts."""
         self._sections.append(
             f'<section id="compare">{_tag("h2", title)}{_tag("p", lead, "lead")}'
-            f'<div class="side-by-side">{self._figures(maps)}</div>{self._figures([chart])}'
+            f'<div class="side-by-side">{self._figures(maps)}</div>{self._figures(charts)}'
             "</section>"
         )
 
@@ -179,6 +177,17 @@ class Page:
         first = len(self._plots)
         self._plots += plots
         return "".join(f'<figure data-plot="{first + i}"></figure>' for i in range(len(plots)))
+
+
+def _problem_list(problems: Sequence[Problem]) -> str:
+    items = "".join(
+        f'<li class="{LEVEL_CLASSES[p.level] if p.lasts else "past"}">{escape(p.message)} '
+        + _tag("span", p.when and f"({p.when})", "when")
+        + _tag("p", p.remedy, "remedy")
+        + "</li>"
+        for p in problems
+    )
+    return items and f'<ul class="problems">{items}</ul>'
 
 
 def _tag(name: str, text: str, css_class: str = "") -> str:

@@ -30,7 +30,7 @@ class Baseline:
         names = (*COLUMNS[:4], "distance", "3 sigma", "error")
         self.curves = {name: Curve(stretch) for name in names}
         self._states = Lane(stretch, 1500)
-        for piece in read_pieces(path, COLUMNS, stretch=stretch):
+        for piece in read_pieces(path, COLUMNS, ("state", "reason"), stretch):
             self._add(piece)
         for piece in located(read_pieces(truth_csv, COLUMNS[:2]), "east"):
             during = (piece["t"] >= stretch.start) & (piece["t"] <= stretch.end)
@@ -52,7 +52,8 @@ class Baseline:
         self.fixed.add(select(places, is_fixed))
         self.floating.add(select(places, is_solved & ~is_fixed))
         state = 2 - is_solved.astype(int) - is_fixed
-        self._states.add(piece["t"], state, np.full(len(state), "", dtype=object))
+        notes = np.where(piece["reason"] == "", piece["state"], piece["reason"])
+        self._states.add(piece["t"], state, notes)
         if len(state) > 2:
             self.period_s = max(float(np.median(np.diff(piece["t"]))), 0.01)
 

@@ -1,6 +1,5 @@
 // Plots over time. They share one time axis: dragging across any of them zooms all.
 
-const LEFT_PX = 58;
 const RIGHT_PX = 12;
 const AXIS_PX = 18;
 const TIME_STEPS_S = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200];
@@ -8,6 +7,7 @@ const TIME_STEPS_S = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900
 class TimePlot extends Plot {
   constructor(figure, spec) {
     super(figure, spec);
+    this.left = spec.left ?? 58;
     const on = (type, listener) => this.canvas.addEventListener(type, listener, { passive: false });
     on("pointerdown", (event) => {
       this.canvas.setPointerCapture(event.pointerId);
@@ -34,7 +34,7 @@ class TimePlot extends Plot {
   }
 
   get plotWidth() {
-    return Math.max(this.width - LEFT_PX - RIGHT_PX, 1);
+    return Math.max(this.width - this.left - RIGHT_PX, 1);
   }
 
   get bottom() {
@@ -42,11 +42,11 @@ class TimePlot extends Plot {
   }
 
   xOf(t) {
-    return LEFT_PX + ((t - view.from) / (view.to - view.from)) * this.plotWidth;
+    return this.left + ((t - view.from) / (view.to - view.from)) * this.plotWidth;
   }
 
   timeAt(x) {
-    const share = Math.min(Math.max((x - LEFT_PX) / this.plotWidth, 0), 1);
+    const share = Math.min(Math.max((x - this.left) / this.plotWidth, 0), 1);
     return view.from + share * (view.to - view.from);
   }
 
@@ -64,7 +64,7 @@ class TimePlot extends Plot {
       context.fillText(clock(i * step, step < 1 ? 1 : 0), Math.min(x, this.width - 22), this.height - 3);
     }
     context.beginPath();
-    context.rect(LEFT_PX, 0, this.plotWidth, this.bottom + 2);
+    context.rect(this.left, 0, this.plotWidth, this.bottom + 2);
     context.clip();
   }
 
@@ -72,7 +72,7 @@ class TimePlot extends Plot {
     context.textAlign = "right";
     context.textBaseline = "middle";
     context.fillStyle = colour("faint");
-    context.fillText(text, LEFT_PX - 6, y, LEFT_PX - 6);
+    context.fillText(text, this.left - 6, y, this.left - 6);
   }
 
   paintCursor(context) {
@@ -128,7 +128,7 @@ class Chart extends TimePlot {
     for (let i = Math.ceil(this.low / step); i * step <= this.high; i++) {
       const y = Math.round(this.yOf(i * step));
       context.fillStyle = colour("grid");
-      context.fillRect(LEFT_PX, y, this.plotWidth, 1);
+      context.fillRect(this.left, y, this.plotWidth, 1);
       this.paintLabel(context, number(this.spec.floor ? 10 ** (i * step) : i * step, 8), y);
     }
     this.paintAxis(context);
@@ -137,7 +137,7 @@ class Chart extends TimePlot {
     }
     if (this.spec.limit) {
       context.fillStyle = colour("ink");
-      context.fillRect(LEFT_PX, Math.round(this.yOf(this.scaled(this.spec.limit))), this.plotWidth, 1);
+      context.fillRect(this.left, Math.round(this.yOf(this.scaled(this.spec.limit))), this.plotWidth, 1);
     }
   }
 
@@ -167,7 +167,7 @@ class Chart extends TimePlot {
 class Lanes extends TimePlot {
   constructor(figure, spec) {
     super(figure, spec);
-    this.rowHeight = spec.lanes.length > 4 ? 13 : 20;
+    this.rowHeight = spec.lanes.length > 4 ? 13 : 18;
     this.canvas.style.height = `${spec.lanes.length * this.rowHeight + AXIS_PX}px`;
   }
 

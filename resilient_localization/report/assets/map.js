@@ -9,6 +9,8 @@ class MapPlot extends Plot {
     this.camera = spec.group ? (cameras[spec.group] ??= { maps: [] }) : { maps: [] };
     this.camera.maps.push(this);
     this.canvas.tabIndex = 0;
+    // On a small map, the marks must not bury the line.
+    for (const layer of spec.group ? spec.layers : []) layer.size = MARKS.has(layer.shape) ? 0.6 : 1.1;
     const tools = element(this.frame, "div", "tools");
     for (const [label, hint, action] of [
       ["+", "Zoom in (or click the map, then scroll)", () => this.zoom(2)],

@@ -65,6 +65,7 @@ function drawLayer(context, layer, [first, end], place, bottom) {
   context.save();
   context.strokeStyle = context.fillStyle = colour(layer.colour);
   context.lineWidth = { wide: 7, dashed: 1, cross: 1.3, diamond: 1.3 }[shape] ?? 1.6;
+  context.lineWidth *= layer.size ?? 1;
   context.lineJoin = "round";
   if (shape === "dashed") context.setLineDash([4, 3]);
   if (shape === "area") context.globalAlpha *= 0.55;
@@ -74,7 +75,7 @@ function drawLayer(context, layer, [first, end], place, bottom) {
     const point = i < end ? place(i) : null;
     if (point && last && Math.abs(point[0] - last[0]) + Math.abs(point[1] - last[1]) < 0.7) continue;
     if (MARKS.has(shape)) {
-      if (point) drawMark(context, shape, ...point);
+      if (point) drawMark(context, shape, ...point, layer.size ?? 1);
     } else if (point) {
       if (!last) context.moveTo(point[0] - 0.5, shape === "area" ? bottom : point[1]);
       context.lineTo(...point);
@@ -88,21 +89,24 @@ function drawLayer(context, layer, [first, end], place, bottom) {
   context.restore();
 }
 
-function drawMark(context, shape, x, y) {
+function drawMark(context, shape, x, y, size) {
   if (x < -9 || y < -9 || x > context.canvas.width + 9 || y > context.canvas.height + 9) return;
   context.beginPath();
   if (shape === "dot") {
-    context.arc(x, y, 2, 0, 2 * Math.PI);
+    context.arc(x, y, 2 * size, 0, 2 * Math.PI);
     context.fill();
     return;
   }
   if (shape === "cross") {
-    for (const side of [-2.6, 2.6]) {
-      context.moveTo(x - 2.6, y - side);
-      context.lineTo(x + 2.6, y + side);
+    const arm = 2.6 * size;
+    for (const side of [-arm, arm]) {
+      context.moveTo(x - arm, y - side);
+      context.lineTo(x + arm, y + side);
     }
   } else {
-    for (const [dx, dy] of [[0, -7], [7, 0], [0, 7], [-7, 0]]) context.lineTo(x + dx, y + dy);
+    for (const [dx, dy] of [[0, -7], [7, 0], [0, 7], [-7, 0]]) {
+      context.lineTo(x + dx * size, y + dy * size);
+    }
     context.closePath();
     context.fill();
     context.strokeStyle = colour("ink");
@@ -233,7 +237,7 @@ function addLegend(legend, owners) {
       key.fillStyle = colour(sample.colour);
       key.fillRect(4, 2, 14, 10);
       button.disabled = true;
-    } else if (MARKS.has(sample.shape)) drawLayer(key, sample, [0, 1], () => [10, 7]);
+    } else if (MARKS.has(sample.shape)) drawLayer(key, { ...sample, size: 1 }, [0, 1], () => [10, 7]);
     else drawLayer(key, sample, [0, 2], (i) => [1 + 18 * i, y], 13);
     element(button, "span", "", name);
     button.addEventListener("click", () => {
