@@ -32,11 +32,11 @@ class Found:
         """Take a new reading, unless it is the old one but for a few degrees."""
         if not self.gravity.factor and gravity.factor == GRAVITY_MPS2 and gravity.up_body != UP:
             return  # with gravity removed, a steady push of 1 m/s^2 looks like 1 g
-        alike = sum(a * b for a, b in zip(gravity.up_body, self.gravity.up_body, strict=True))
-        if alike < 0.99:
-            self.gravity, self.forward_deg, self.gyro_factor = gravity, None, 1.0
-        elif not 0.9 * self.gravity.factor <= gravity.factor <= 1.1 * self.gravity.factor:
-            self.gravity = self.gravity._replace(factor=gravity.factor)
+        if not gravity.is_near(self.gravity, 25.0):
+            self.forward_deg, self.gyro_factor = None, 1.0
+        is_rescaled = abs(gravity.factor - self.gravity.factor) > 0.1 * self.gravity.factor
+        if is_rescaled or not gravity.is_near(self.gravity, 4.0):
+            self.gravity = gravity
 
 
 def problems(found: Found, settings: Settings, mounting: Quaternion) -> dict[str, Problem | None]:

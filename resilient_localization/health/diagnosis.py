@@ -15,7 +15,7 @@ from ..core.settings import UNSET, Settings
 from . import advice, evidence
 from .evidence import Series
 from .findings import Findings
-from .gravity import UP, Gravity, levelling, read_gravity
+from .gravity import GRAVITY_MPS2, UP, Gravity, levelling, read_gravity
 from .history import FORCE, RATE, SLOT_S, SPEED, WHEEL_RATE, History, T
 
 GRAVITY_SLOTS = 20
@@ -57,6 +57,9 @@ class Diagnosis:
         if forces := self.history.forces(GRAVITY_SLOTS):
             gravity = self._read_gravity(forces)
             self.is_accelerometer_usable = gravity == Gravity()
+            if gravity.up_body != UP and gravity.factor == 1 and not self._slots % 10:
+                longer = self._read_gravity(self.history.forces(self._slots))  # less of each bend
+                gravity = longer if longer.is_near(gravity, 25.0) else gravity
             if len(forces) >= LEAST_GRAVITY_SLOTS:
                 self._found.set_gravity(gravity)
         if self._slots % (10 if self._slots <= 120 else 40) == 0:
@@ -79,63 +82,68 @@ class Diagnosis:
 
     def _compare_sensors(self) -> None:
         table, settings, found = self.history.table(), self._settings, self._found
-        if len(table) < LEAST_GRAVITY_SLOTS:
+        if len(table) < evidence.LEAST_SLOTS / 2:
             return
         t, (times, chords) = table[:, T], self.history.track()
         level = rotations.product(levelling(found.gravity.up_body), self._mounting)
-        rate = _turned(level, table[:, RATE])[2] * settings.gyro_scale
+        roll_rate, pitch_rate, rate = _turned(level, table[:, RATE]) * settings.gyro_scale
         ahead, left, _ = _turned(level, table[:, FORCE]) * settings.accel_scale
         force = _smoothed(ahead + 1j * np.nan_to_num(left)) * found.gravity.factor
         speed = table[:, SPEED] * settings.speed_scale
-        has_wheels = bool(np.isfinite(speed).any())
-        if has_wheels:
-            unit = evidence.speed_factor_from_track(
-                t, speed, rate / found.gyro_factor, times, chords
+        if np.isfinite(speed).any():
+            true_rate = rate / found.gyro_factor
+            push = evidence.push_fit(force, _gain(speed), _smoothed(rate * speed), 0.3)
+            found.speed_unit = (
+                evidence.speed_factor_from_track(t, speed, true_rate, times, chords)
+                or evidence.speed_factor_from_force(push)
+                or found.speed_unit
             )
-            unit = unit or evidence.speed_factor_from_force(
-                evidence.push_fit(force, _gain(speed), 0.3)
-            )
-            found.speed_unit = unit or found.speed_unit
             speed = speed / found.speed_unit
+            if found.gravity.up_body == UP:
+                lag = evidence.lag_slots(force.real, _gain(speed))
+                found.imu_lead_s = found.imu_lead_s if lag is None else lag * SLOT_S
         elif len(chords):
             middles = (times[1:] + times[:-1]) / 2
             speed = np.interp(t - SLOT_S / 2, middles, abs(chords) / np.diff(times), np.nan, np.nan)
-        forward_deg = self._find_forward(force, speed, has_wheels)
+        if abs(found.imu_lead_s) >= advice.LEAST_LEAD_S:
+            return
+
+        # A slow robot's pushes drown in the bumps, unless the gyro takes out the tilt.
+        tilt_rad = evidence.running_sum(t, 1j * roll_rate - pitch_rate, t - SLOT_S / 2)
+        level_force = force - _smoothed(GRAVITY_MPS2 * tilt_rad) / found.gyro_factor
+        gain, turn = _gain(speed), _smoothed(rate * speed)
+        swift = evidence.push_fit(
+            evidence.swift(level_force), evidence.swift(gain), evidence.swift(turn), 0.03
+        )
+        pushes = (evidence.push_fit(force, gain, turn, 0.08), swift)
+        forward_deg = evidence.forward_deg(evidence.best(pushes))
+        self._note_direction(forward_deg, speed)
 
         factor = evidence.gyro_factor_from_track(t, rate, times, chords)
         factor = factor or evidence.gyro_factor(evidence.fit(rate, table[:, WHEEL_RATE], 0.05), 2.5)
         if not factor and forward_deg is not None:
             sideways = (force * np.exp(-1j * radians(forward_deg))).imag
-            factor = evidence.gyro_factor(
-                evidence.fit(_smoothed(rate * speed), sideways, 0.05), 1.7
-            )
+            factor = evidence.gyro_factor(evidence.fit(turn, sideways, 0.05), 1.7)
         is_spinning = np.convolve(abs(rate) > SPINNING_RPS, np.ones(4), "valid").max() == 4
         if not factor and is_spinning and abs(found.gyro_factor) == 1:
             factor = evidence.GYRO_FACTORS[2]
         found.gyro_factor = factor or found.gyro_factor
 
-    def _find_forward(self, force: Series, speed: Series, has_wheels: bool) -> float | None:
-        """Where positive speed points. Backward, it is the IMU's fault if the speed is positive."""
-        found, gain = self._found, _gain(speed)
+    def _note_direction(self, forward_deg: float | None, speed: Series) -> None:
+        """If the IMU and the wheels are opposed, the one that calls most driving backward errs."""
+        found = self._found
         net_m, total_m = np.nansum(speed) * SLOT_S, np.nansum(abs(speed)) * SLOT_S
-        if has_wheels and found.gravity.up_body == UP:
-            lag = evidence.lag_slots(force.real, gain)
-            found.imu_lead_s = found.imu_lead_s if lag is None else lag * SLOT_S
-        if abs(found.imu_lead_s) >= advice.LEAST_LEAD_S:
-            return None
-        angle_deg = evidence.forward_deg(evidence.push_fit(force, gain, 0.08))
         is_backward = net_m < -0.6 * total_m
-        if angle_deg is None:
+        if forward_deg is None:
             if found.forward_deg is None and is_backward and net_m < -LONG_REVERSE_M:
                 found.speed_reversed = Level.WARN
             elif net_m > 0:
                 found.speed_reversed = Level.OK
         elif total_m > LEAST_DISTANCE_M or (found.gravity.up_body != UP and net_m > 0):
-            is_reversed = is_backward and abs(angle_deg) == 180
+            is_reversed = is_backward and abs(forward_deg) == 180
             found.speed_reversed = Level.ERROR if is_reversed else Level.OK
-            if is_reversed or net_m > 0.6 * total_m or not angle_deg:
-                found.forward_deg = 0.0 if is_reversed else angle_deg
-        return angle_deg
+            if is_reversed or net_m > 0.6 * total_m or not forward_deg:
+                found.forward_deg = 0.0 if is_reversed else forward_deg
 
 
 def _turned(turn: Quaternion, vectors: Series) -> Series:

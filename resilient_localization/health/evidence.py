@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from cmath import phase
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import degrees, radians
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ class Fit(NamedTuple):
 
     def is_clear(self) -> bool:
         """Whether the correlation is far beyond chance, for slots that are not independent."""
-        return self.correlation > max(0.3, min(5.5 / self.slots**0.5, 0.8))
+        return self.correlation > max(0.35, min(5.5 / self.slots**0.5, 0.8))
 
 
 def fit(series: Series, reference: Series, least_rms: float) -> Fit | None:
@@ -45,19 +45,36 @@ def fit(series: Series, reference: Series, least_rms: float) -> Fit | None:
     return Fit(product / power, abs(product) / (power * own) ** 0.5, slots)
 
 
-def push_fit(force: Series, gain: Series, least_rms: float) -> Fit | None:
-    """The level force as a multiple of the gain of speed. Wheel speeds often come a little late."""
-    fits = (fit(force[:-1], each, least_rms) for each in (gain[:-1], gain[1:]))
+def swift(series: Series) -> Series:
+    """What is left of a series once its mean over a few seconds is taken out."""
+    return series - np.convolve(np.pad(series, 4, "edge"), np.full(9, 1 / 9), "valid")
+
+
+def best(fits: Iterable[Fit | None]) -> Fit | None:
+    """The fit with the highest correlation."""
     return max(filter(None, fits), key=lambda each: each.correlation, default=None)
+
+
+def push_fit(force: Series, gain: Series, turn: Series, least_rms: float) -> Fit | None:
+    """The level force as a multiple of the gain of speed, which often comes a little late.
+
+    Drivers brake into bends, so whatever goes with the turn is first taken out of both.
+    """
+
+    def apart(series: Series) -> Series:
+        share = fit(series, turn[:-1], 1e-3)
+        return series - (share.slope if share else 0.0) * turn[:-1]
+
+    return best(fit(apart(force[:-1]), apart(g).real, least_rms) for g in (gain[:-1], gain[1:]))
 
 
 def agreed_factor(
     ratios: Series, factors: Sequence[float], width: float, votes: int
 ) -> float | None:
-    """The factor that three in four of the ratios, and so many at least, lie close to."""
+    """The factor that two in three of the ratios, and so many at least, lie close to."""
     for factor in factors:
         agreeing = np.count_nonzero((ratios / factor > 1 / width) & (ratios / factor < width))
-        if agreeing >= max(votes, 0.75 * len(ratios)):
+        if agreeing >= max(votes, 2 / 3 * len(ratios)):
             return factor
     return None
 
@@ -96,7 +113,7 @@ def speed_factor_from_track(
     """Compare the wheels' distance with the lengths of those chords that were driven straight."""
     ratios = abs(np.diff(running_sum(t, speed, times))) / abs(chords)
     is_straight = np.diff(running_sum(t, abs(rate), times)) < 1.0
-    return agreed_factor(ratios[is_straight & (ratios > 0)], list(SPEED_UNITS), 1.18, 8)
+    return agreed_factor(ratios[is_straight & (ratios > 0)], list(SPEED_UNITS), 1.25, 8)
 
 
 def speed_factor_from_force(push: Fit | None) -> float | None:
@@ -114,7 +131,7 @@ def forward_deg(push: Fit | None) -> float | None:
     square_deg = 90.0 * round(angle_deg / 90)
     if abs(angle_deg - square_deg) < 25:
         return square_deg
-    return 5.0 * round(angle_deg / 5) if push.correlation > 0.85 else None
+    return 5.0 * round(angle_deg / 5) if push.correlation > 0.85 and push.slots > 60 else None
 
 
 def lag_slots(force: Series, gain: Series) -> int | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import atan2, cos, degrees, hypot, radians
+from math import atan2, cos, degrees, dist, hypot, radians
 from statistics import median
 from typing import NamedTuple
 
@@ -20,6 +20,10 @@ class Gravity(NamedTuple):
 
     factor: float = 1.0
     up_body: Vector3 = UP  # with the mounting as it is given
+
+    def is_near(self, other: Gravity, within_deg: float) -> bool:
+        """Whether the two verticals differ by less than this."""
+        return dist(self.up_body, other.up_body) < radians(within_deg)
 
 
 def read_gravity(forces_body: Sequence[Vector3]) -> Gravity:

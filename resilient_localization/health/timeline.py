@@ -138,7 +138,18 @@ class Timeline:
         """Two clocks run this far apart. Move the one that is more likely wrong."""
         in_line = [s for s in self.streams.values() if self.now - s.last <= s.silent_s]
         is_opening = stream.last == -inf and self.now - self._start < YOUNG_S
-        if is_opening and len(in_line) == 1 and _prevails(stream, in_line[0], offset_s):
+        newest = stream.held[-1].record.t
+        is_seconded = any(
+            other is not stream
+            and other.held
+            and abs(other.held[-1].record.t - newest) <= other.late_s
+            for other in self.streams.values()
+        )
+        if (
+            is_opening
+            and len(in_line) == 1
+            and (is_seconded or _prevails(stream, in_line[0], offset_s))
+        ):
             t = stream.held[0].record.t
             notices = self._restamp(in_line[0], in_line[0].offset_s - offset_s, stream.name, t)
             reason = f"the {in_line[0].name} was moved onto the clock of the {stream.name}"

@@ -72,12 +72,9 @@ def _lanes(plotter: Plotter, fixes: Fixes, hindsight: Fixes | None, events: Even
     lanes = {"fixes": fixes.lane.blocks(list(STATES), fixes.period_s)}
     if hindsight:
         lanes["hindsight"] = hindsight.lane.blocks(list(STATES), hindsight.period_s)
-    lanes["notices"] = [
-        Block(
-            spell.start, spell.end, "bad" if spell.level == Level.ERROR else "warn", spell.message
-        )
-        for spell in sorted(events.spells(), key=lambda spell: spell.start - spell.end)
-    ]
+    for name, level, colour in (("warnings", Level.WARN, "warn"), ("faults", Level.ERROR, "bad")):
+        spells = (spell for spell in events.spells() if spell.level == level)
+        lanes[name] = [Block(spell.start, spell.end, colour, spell.message) for spell in spells]
     return plotter.lanes("Verdicts", "A gap is a time with no fixes.", lanes, STATES)
 
 

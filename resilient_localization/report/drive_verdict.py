@@ -53,7 +53,7 @@ def judge(estimate: Estimate, fixes: Fixes, events: Events) -> Judgement:
         when = clock(score.worst_t - estimate.stretch.start)
         details.append(f"The largest error was {metres(score.max_m)}, at {when}.")
     elif estimate.is_located:
-        details.append("There is no truth for this time, so the accuracy is the filter's own word.")
+        details.append("With no truth to compare, only the filter's own uncertainty is shown.")
     if events.restart_count:
         times = counted(events.restart_count, "time")
         details.append(f"Time began anew {times}; the longest pass is shown.")

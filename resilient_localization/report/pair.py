@@ -32,9 +32,9 @@ def write_pair_report(folder: Path, title: str, facts: Mapping[str, object]) -> 
     origin = {"t": np.array([stretch.start]), "x": np.zeros(1), "y": np.zeros(1)}
     layers = [
         plotter.layer("truth", "wide", "truth", baseline.truth.rows),
+        plotter.layer("B's path", "line", "hpl", baseline.track.rows),
         plotter.layer("B, not fixed", "dot", "warn", baseline.floating.rows),
         plotter.layer("B, fixed", "dot", "accepted", baseline.fixed.rows),
-        plotter.layer("B", "line", "estimate", baseline.track.rows),
         plotter.layer("A", "diamond", "reset", origin, ["Receiver A, the origin"]),
     ]
     lead = "Point at a satellite's row for its verdicts. Drag across a chart to zoom in."
@@ -42,7 +42,9 @@ def write_pair_report(folder: Path, title: str, facts: Mapping[str, object]) -> 
     page.add_explorer(lead, plan("B as seen from A", "North is up.", layers), with_data(charts))
 
     moments = events.moments() + [
-        Moment(block.start, block.end, "refused", "No solution", block.end - block.start)
+        Moment(
+            block.start, block.end, "refused", f"Not solved: {block.note}", block.end - block.start
+        )
         for block in baseline.blocks()
         if block.colour == "refused"
     ]
@@ -88,7 +90,7 @@ def _judge(baseline: Baseline, satellites: Satellites, events: Events) -> Judgem
         when = clock(score.worst_t - baseline.stretch.start)
         details.append(f"The largest error was {metres(score.max_m)}, at {when}.")
     elif solved:
-        details.append("There is no truth for this time, so the accuracy is the filter's own word.")
+        details.append("With no truth to compare, only the filter's own uncertainty is shown.")
     return Judgement(level, headline, details)
 
 

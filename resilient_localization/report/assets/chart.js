@@ -188,7 +188,8 @@ class Lanes extends TimePlot {
         lane.colour.forEach((own, i) => {
           if (own !== state) return;
           const [left, right] = this.edges(lane, i);
-          context.fillRect(left, row * this.rowHeight + 2, right - left, this.rowHeight - 3);
+          const [x, top] = [Math.round(left), row * this.rowHeight + 2];
+          context.fillRect(x, top, Math.round(right) - x, this.rowHeight - 3);
         });
       });
     });

@@ -123,7 +123,7 @@ class MapPlot extends Plot {
     if (this.track) {
       const [x, y] = this.place(this.track, 0);
       context.fillRect(x - 3, y - 3, 6, 6);
-      label("start", x + 6, y - 6);
+      if (x < this.width) label("start", Math.min(x + 6, this.width - 32), y - 6);
     }
     context.fillRect(10, this.height - 10, step * this.camera.scale, 2);
     label(step < 1000 ? `${number(step)} m` : `${number(step / 1000)} km`, 10, this.height - 15);
