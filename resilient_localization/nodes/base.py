@@ -41,6 +41,7 @@ class BaseNode(Node):
         self._notices: dict[str, Notice] = {}
         self._inputs: list[Input] = []
         self._subscribed: list[tuple[Any, Callable[[Any], None]]] = []
+        self._periodic: dict[float, list[Callable[[], None]]] = {}
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._started_s = self._heard_s = self._fault_s = time.monotonic()
         self._heard = self._faults = 0
@@ -87,7 +88,10 @@ class BaseNode(Node):
 
     def every(self, period_s: float, callback: Callable[[], None]) -> None:
         """A timer on the steady clock, which runs on when simulated time does not."""
-        self.create_timer(period_s, callback, clock=self._steady_clock)
+        if period_s not in self._periodic:  # one wake-up serves all with this period
+            callbacks = self._periodic[period_s] = []
+            self.create_timer(period_s, lambda: self._call(callbacks), clock=self._steady_clock)
+        self._periodic[period_s].append(callback)
 
     def now_s(self) -> float:
         """ROS time."""
@@ -171,6 +175,13 @@ class BaseNode(Node):
             hardware_id=self.get_namespace(),
             values=[KeyValue(key=key, value=_shown(value)) for key, value in values.items()],
         )
+
+    def _call(self, callbacks: list[Callable[[], None]]) -> None:
+        for callback in reversed(callbacks):  # so that the diagnostics, which came first, are last
+            try:
+                callback()
+            except Exception as error:
+                self.fault(f"A periodic task failed: {error!r}.")
 
     def _question(self, name: str) -> None:
         """A shared file holds other packages' parameters too, so only a near miss is a warning."""

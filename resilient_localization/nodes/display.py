@@ -19,10 +19,9 @@ from ..core.map_frame import MapFrame, Transform
 from ..core.records import Fix, JudgedFix, Pose
 from ..formats.message_filling import fill_header, fill_pose, fill_vector
 from ..health.values import fix_fault
-from .base import BaseNode
+from .base import CHECK_PERIOD_S, BaseNode
 from .topics import Output
 
-PERIOD_S = 0.5
 MAX_POSES = 500
 POSE_SPACING_M, POSE_SPACING_S = 0.2, 0.25
 MAX_FIXES = 600
@@ -65,7 +64,7 @@ class Trail:
         self._t = 0.0
         self._kept: tuple[float, Transform] | None = None
         output = Output(node, Path, topic)
-        node.every(PERIOD_S, lambda: output.send(self._fill) if self._kept else None)
+        node.every(CHECK_PERIOD_S, lambda: output.send(self._fill) if self._kept else None)
 
     def add(self, t: float, base: Transform) -> None:
         """Take every pose. Those that add nothing to the picture are left out."""
@@ -103,7 +102,7 @@ class Markers:
         self._accepted = _History(MAX_FIXES, self._point)
         self._refused = _History(MAX_FIXES, self._point)
         output = Output(node, MarkerArray, "markers")
-        node.every(PERIOD_S, lambda: output.send(self._fill) if self._latest else None)
+        node.every(CHECK_PERIOD_S, lambda: output.send(self._fill) if self._latest else None)
 
     def add_pose(self, pose: Pose, frame: MapFrame) -> None:
         """Take a located pose."""

@@ -8,7 +8,6 @@ from typing import Any
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
-from tf2_msgs.msg import TFMessage
 
 from ..core import rotations
 from ..core.map_frame import MapFrame
@@ -16,7 +15,6 @@ from ..core.records import Course, Datum, InitialPose, JudgedFix, Pose, Reset, R
 from ..core.settings import UNSET
 from ..formats import message_filling as filling
 from .display import Markers, Trail
-from .motion_outputs import fill_tf
 from .sensor_inputs import FixInput
 from .stage_inputs import rotation_from
 from .stage_node import StageNode
@@ -35,7 +33,7 @@ class MapOutputs:
         self._map: MapFrame | None = None
         self._latest_t = 0.0
         self._odometry = Output(node, Odometry, "odometry/global")
-        self._tf = Output(node, TFMessage, "/tf") if settings.publish_map_tf else None
+        self._tf = node.transforms() if settings.publish_map_tf else None
         self._course = Output(node, Odometry, "gps/course")
         self._filtered = Output(node, NavSatFix, "gps/filtered")
         self._accepted = Output(node, NavSatFix, "gps/accepted")
@@ -70,7 +68,7 @@ class MapOutputs:
         self._odometry.send(filling.fill_global_odometry, pose, base, map_frame, base_frame)
         if self._tf and self._tf.wanted:
             odom = self._map.odom_in_map(base, pose.odometry)
-            self._tf.send(fill_tf, pose.t, map_frame, self._settings.odom_frame, odom)
+            self._tf.add(pose.t, map_frame, self._settings.odom_frame, odom)
         self._filtered.send(filling.fill_filtered_fix, pose, base_frame)
         self._trail.add(pose.t, base)
         self._markers.add_pose(pose, self._map)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from geometry_msgs.msg import TransformStamped, TwistWithCovarianceStamped, Vector3Stamped
+from geometry_msgs.msg import TwistWithCovarianceStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
-from tf2_msgs.msg import TFMessage
 
-from ..core.map_frame import Transform, base_in_odom
+from ..core.map_frame import base_in_odom
 from ..core.records import Attitude, GyroBias, LocalOdometry, Restart
 from ..formats import message_filling as filling
 from .display import Trail
@@ -43,7 +42,7 @@ def give_local_odometry(node: StageNode) -> None:
     settings = node.node_settings
     frames = (settings.odom_frame, node.base_frame)
     output = Output(node, Odometry, "odometry/local")
-    tf = Output(node, TFMessage, "/tf") if settings.publish_odom_tf else None
+    tf = node.transforms() if settings.publish_odom_tf else None
     trail = Trail(node, "path/local", settings.odom_frame)
 
     def on_odometry(odometry: LocalOdometry) -> None:
@@ -52,16 +51,9 @@ def give_local_odometry(node: StageNode) -> None:
             var_rpy = (VAR_TILT_RAD2, VAR_TILT_RAD2, odometry.var_rpy_rad2[2])
             odometry = odometry._replace(var_rpy_rad2=var_rpy)
         output.send(filling.fill_local_odometry, odometry, base, *frames)
-        if tf:
-            tf.send(fill_tf, odometry.t, *frames, base)
+        if tf and tf.wanted:
+            tf.add(odometry.t, *frames, base)
         trail.add(odometry.t, base)
 
     node.on(LocalOdometry, on_odometry)
     node.on(Restart, lambda _: trail.clear())
-
-
-def fill_tf(message: TFMessage, t: float, parent: str, child: str, transform: Transform) -> None:
-    """A TFMessage with one transform."""
-    if not message.transforms:
-        message.transforms = [TransformStamped()]
-    filling.fill_transform(message.transforms[0], t, parent, child, transform)

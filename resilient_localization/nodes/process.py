@@ -15,7 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..core.errors import LocalizationError
 from .arguments import mended_arguments
-from .base import BaseNode
+from .base import CHECK_PERIOD_S, BaseNode
 
 try:  # A third of the cost for each message, and it keeps the order of arrival. Not in Humble.
     from rclpy.experimental import EventsExecutor as Executor
@@ -37,7 +37,7 @@ def run(make_node: Callable[[], BaseNode]) -> None:
         sys.exit(f"error: {error}")
     executor = Executor()
     executor.add_node(node)
-    node.every(0.25, lambda: node.finish() if signals else None)
+    node.every(CHECK_PERIOD_S, lambda: node.finish() if signals else None)
     gc.freeze()  # a full collection need not walk all that was imported
     try:
         while not node.finished.done():

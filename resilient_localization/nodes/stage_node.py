@@ -30,6 +30,7 @@ from ..health.screening import Screen
 from .base import BaseNode
 from .calibration_keeper import CalibrationKeeper
 from .sampled_clock import SampledClock
+from .topics import Transforms
 
 GROUPS = (Settings, InputSettings, NodeSettings)
 
@@ -101,6 +102,7 @@ class StageNode(BaseNode):
         )
         self._make_stage = make_stage
         self._stage = make_stage(self.settings, self._keeper.saved)
+        self._transforms: Transforms | None = None
         self._mountings: dict[type, Record] = {}
         self._stage_notices: set[str] = set()
         self._handlers: dict[type, list[Callable[[Any], None]]] = {}
@@ -114,6 +116,11 @@ class StageNode(BaseNode):
         """Call the handler with each record of this kind that the stage returns."""
         self._handlers.setdefault(kind, []).append(handler)
 
+    def transforms(self) -> Transforms:
+        """The node's /tf, which it has only once an output asks for it."""
+        self._transforms = self._transforms or Transforms(self)
+        return self._transforms
+
     def feed(self, record: Record) -> None:
         """Give the stage a record, and publish what follows from it."""
         for output in self._stage.add(record):
@@ -122,6 +129,8 @@ class StageNode(BaseNode):
                 self.start_afresh("the estimate was not a number")
                 return
             self._dispatch(output)
+        if self._transforms:
+            self._transforms.flush()
 
     def mount(self, mounting: ImuMounting | AntennaMounting) -> None:
         """`feed` a mounting, which outlives a reset."""

@@ -6,10 +6,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from tf2_msgs.msg import TFMessage
 
+from ..core.map_frame import Transform
 from ..core.records import Level, Notice
+from ..formats.message_filling import fill_transform
 
 # Best effort matches every publisher. The queue holds 2.5 s of a 400 Hz IMU.
 INPUT_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -34,6 +38,35 @@ class Output:
         if self._publisher.get_subscription_count():
             fill(self._message, *arguments)
             self._publisher.publish(self._message)
+
+
+class Transforms:
+    """/tf. The transforms that follow from one input leave together, in one message."""
+
+    def __init__(self, node: Node) -> None:
+        self._output = Output(node, TFMessage, "/tf")
+        self._messages: dict[str, TransformStamped] = {}  # by child frame
+        self._due: dict[str, TransformStamped] = {}
+
+    @property
+    def wanted(self) -> bool:
+        """Whether anybody subscribes."""
+        return self._output.wanted
+
+    def add(self, t: float, parent: str, child: str, transform: Transform) -> None:
+        """Hold a transform until `flush`."""
+        if child in self._due:
+            self.flush()
+        if child not in self._messages:
+            self._messages[child] = TransformStamped()
+        fill_transform(self._messages[child], t, parent, child, transform)
+        self._due[child] = self._messages[child]
+
+    def flush(self) -> None:
+        """Publish what is held."""
+        if self._due:
+            self._output.send(setattr, "transforms", list(self._due.values()))
+            self._due.clear()
 
 
 @dataclass(slots=True)

@@ -67,7 +67,8 @@ def test_a_bad_value_or_file_ends_the_process_with_no_traceback(rig):
 
 def test_a_file_as_people_write_it_and_simulated_time(rig):
     file = rig.folder / "mine.yaml"
-    text = "# 36\u00b0 N\r\n/**:\r\n  ros__parameters:\r\n    datum: [36.4, 140.5, 70]\r\n    max_ofset_s: 9\r\n"
+    text = "# 36\u00b0 N\r\n"
+    text += "/**:\r\n  ros__parameters:\r\n    datum: [36.4, 140.5, 70]\r\n    max_ofset_s: 9\r\n"
     file.write_text(
         text + "    can_speed_signals: []\r\n    gate: 'none'\r\n    costmap_inflation: 3\r\n",
         encoding="cp1252",
