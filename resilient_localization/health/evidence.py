@@ -81,7 +81,7 @@ def agreed_factor(
 
 def gyro_factor(reading: Fit | None, width: float) -> float | None:
     """The gyro's reading over the true rate, from a fit of the one to the other."""
-    if reading is None or reading.correlation < 0.7:
+    if reading is None or reading.correlation < 0.7 or reading.slots < 2 * LEAST_SLOTS:
         return None
     # Noise in the reference flattens the slope by the square of the correlation.
     slope = reading.slope.real / reading.correlation

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..core.records import Level
 from . import drive_verdict
 from .compare import add_comparison
-from .drive_data import Estimate, Fixes, map_frame, read_truth
+from .drive_data import TRACK_POINTS, Estimate, Fixes, map_frame, read_truth
 from .drive_layers import STATES, fix_layers, ratio_layers, reset_layer
 from .events import Events
 from .page import Moment, Page, Plot
@@ -26,7 +26,7 @@ def write_drive_report(folder: Path, title: str, gate: str, facts: Mapping[str, 
     stretch = estimate.stretch
     fixes = Fixes(folder / "fixes.csv", estimate, frame, FIX_SLOTS)
     events = Events(folder / "events.csv", stretch)
-    truth = read_truth(truth_csv, frame, stretch, 10000)
+    truth = read_truth(truth_csv, frame, stretch, TRACK_POINTS)
     smoothed = hindsight = None
     if frame and (folder / "smoothed.csv").is_file():
         smoothed = Estimate(folder / "smoothed.csv", truth_csv, frame, in_detail=False)
@@ -46,6 +46,8 @@ def write_drive_report(folder: Path, title: str, gate: str, facts: Mapping[str, 
         reset_layer(plotter, events, estimate),
     ]
     about = "North is up." if frame else "In the odom frame: north is unknown."
+    if (tolerance_m := 2 * max(estimate.track.tolerance_m, truth.tolerance_m)) > 0.05:
+        about += f" Lines are simplified by up to {metres(tolerance_m)}."
     lead = "Point at a fix for its verdict. Drag across a chart to zoom in on that time."
     if fixes.accepted.is_thinned or fixes.refused.is_thinned:
         lead += (

@@ -15,6 +15,7 @@ from .tables import Stretch, Table, longest_stretch, read_pieces, select
 from .thinning import Curve, Peaks, Track
 from .words import counted
 
+TRACK_POINTS = 30000
 MAX_REFUSALS = 200
 MARGIN_S = 60.0  # fixes further than this outside the track's time are counted, but not drawn
 CURVES = {"hpl": 1.0, "speed": 1.0, "wheel_scale": 1.0, "gyro_bias_z": degrees(1.0)}
@@ -52,7 +53,7 @@ class Estimate:
         self, path: Path, truth_csv: Path, frame: LocalFrame | None, in_detail: bool
     ) -> None:
         self.stretch = longest_stretch(path)
-        self.track = Track(16000 if in_detail else 5000)
+        self.track = Track(TRACK_POINTS if in_detail else 5000)
         self.curves = {name: Curve(self.stretch) for name in (*CURVES, "sigma", "error")}
         self.distance_m = 0.0
         self.last: dict[str, float] = {}

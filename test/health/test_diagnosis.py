@@ -20,7 +20,15 @@ from resilient_localization.core.records import (
 from resilient_localization.core.settings import Settings
 from resilient_localization.pipeline import Localizer
 from resilient_localization.simulation.drive import START_T, Scenario, simulate
-from resilient_localization.simulation.route import Route, park, reverse, straight, turn
+from resilient_localization.simulation.faults import random_faults
+from resilient_localization.simulation.route import (
+    Route,
+    park,
+    random_route,
+    reverse,
+    straight,
+    turn,
+)
 from resilient_localization.simulation.scenarios import SCENARIOS
 from resilient_localization.simulation.sensors import Imu
 
@@ -155,6 +163,15 @@ def test_real_reversing_is_no_fault():
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_no_false_alarm_in_the_scenarios(name):
     assert set(raised(screened(simulate(SCENARIOS[name], seed=3).records))) <= {"gnss_silent"}
+
+
+@pytest.mark.parametrize("seed", [*range(8), 55])
+def test_no_false_alarm_on_random_drives_with_faults_and_a_cheap_gyro(seed):
+    route = random_route(seed, (4, 1, 12, 33)[(seed + 1) % 4], 160)
+    imu = Imu(rate_hz=10, gyro_bias_dps=(0.3, -0.2, 3.0), vibration_mps2=0.4)
+    faults = random_faults(seed, 10, 150)
+    records = simulate(SCENARIOS["dump_truck"], seed, route=route, imu=imu, faults=faults).records
+    assert set(raised(screened(records))) <= {"gnss_silent"}
 
 
 def real_records(folder):
