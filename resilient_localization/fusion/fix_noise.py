@@ -23,7 +23,7 @@ PRECISE_SIGMA_M = 0.07  # a claim below this rests on fixed carrier ambiguities
 
 SHORTEST_WANDER_S, USUAL_WANDER_S = 15.0, 45.0
 WORST_WANDER_M = 6.0  # one sigma, in a street between towers
-MOST_WANDER = 9.0
+MOST_WANDER = 10.0  # times the claim
 DRIFT_MEMORY_S = 5.0
 DRIFT_ALARM = 2.5  # the innovations' running mean has this much energy, against 1 by chance
 WANDER_FORGETS_S = 300.0
@@ -46,7 +46,7 @@ def claimed_sigmas_m(fix: Fix) -> Vector3:
 
 def most_wander(claim_m: float) -> float:
     """The largest slowly varying error, over the claim, that a smooth drift can be laid to."""
-    return 10.0 if claim_m < PRECISE_SIGMA_M else max(WORST_WANDER_M / claim_m, MOST_WANDER)
+    return max(MOST_WANDER, 0.0 if claim_m < PRECISE_SIGMA_M else WORST_WANDER_M / claim_m)
 
 
 class FixNoise(NamedTuple):

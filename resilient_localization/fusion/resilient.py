@@ -24,7 +24,7 @@ CREEP_CONFIRM_S = 0.5
 CONFIRM_S = 1.9
 SCATTER_CONFIRM_S = 6.0
 PROBATION_S = 8.0  # a track with a shorter record has no credit
-RUNAWAY_M, RUNAWAY_FIXES = 1.0, 5
+RUNAWAY_M, RUNAWAY_S, RUNAWAY_FIXES = 2.0, 2.5, 5
 WELL_INSIDE = 6.0  # squared sigmas
 USUAL_STEP = 9.0  # squared sigmas
 BRIEF_DOUBT_S, LONGEST_DOUBT_S = 10.0, 300.0
@@ -40,6 +40,7 @@ class _Move(NamedTuple):
     """A move of the leader that later fixes may undo."""
 
     shift_m: complex
+    sigma_m: float  # of where it came from, if that was a serious alternative
     radius_m: float  # fixes this near to where it came from have come back
     forget_t: float
     doubt_until_t: float  # until then the protection level covers where it came from
@@ -98,8 +99,11 @@ class ResilientGate(Gate):
     def rival_reach_m(self) -> float:
         """Covers rivals that more than one fix supports, and fixes that may be right already."""
         t = self.track.at.t
-        back_m = sum((move.shift_m for move in self._moves if t < move.doubt_until_t), 0j)
-        reach_m = abs(back_m) + 3 * self.track.sigma_m() if back_m else 0.0
+        moves = [move for move in self._moves if t < move.doubt_until_t]
+        reach_m = 0.0
+        if moves:
+            sigma_m = max(self.track.sigma_m(), *(move.sigma_m for move in moves))
+            reach_m = abs(sum(move.shift_m for move in moves)) + 3 * sigma_m
         dispute = self._dispute
         if dispute and (dispute.fixes > 1 or dispute.onset.excess < 2):
             track = self.track
@@ -155,11 +159,18 @@ class ResilientGate(Gate):
         if coasted and before_m > 1.2 * track.sigma_m():
             # After coasting, a false fix can be inside the gate too.
             radius_m = hypot(abs(innovation.miss_m), 2 * before_m)
+            sigma_m = before_m if on_sufferance or innovation.distance2 > WELL_INSIDE else 0.0
             doubt_t = t + (self._doubt_s() if on_sufferance else BRIEF_DOUBT_S)
             forget_t = inf if on_sufferance else t + CAPTURE_MEMORY_S
             self._remember(
                 _Move(
-                    innovation.miss_m, radius_m, forget_t, doubt_t, on_sufferance, self._support_s
+                    innovation.miss_m,
+                    sigma_m,
+                    radius_m,
+                    forget_t,
+                    doubt_t,
+                    on_sufferance,
+                    self._support_s,
                 )
             )
             self._series = self._new_series()
@@ -283,7 +294,8 @@ class ResilientGate(Gate):
         # An offset keeps its size. This miss has grown steadily, in step with the vehicle's motion.
         grown_m = abs(dispute.last_miss_m - rival.first_miss_m)
         least_m = RUNAWAY_M + 10 * rival.track.sigma_m()
-        if rival.kind != "rigid" and rival.fixes >= RUNAWAY_FIXES and grown_m > least_m:
+        proven = rival.flawless and rival.fixes >= RUNAWAY_FIXES and age_s > RUNAWAY_S
+        if rival.kind != "rigid" and proven and grown_m > least_m:
             return "dead reckoning had lost its heading or its scale"
         return ""
 
@@ -303,7 +315,13 @@ class ResilientGate(Gate):
             self._support_s = (0.0, 0.0)
         self._remember(
             _Move(
-                shift_m, 0.3 * abs(shift_m), t + forget_s, t + doubt_s, why == OUTLASTED, support_s
+                shift_m,
+                loser.sigma_m(),
+                0.3 * abs(shift_m),
+                t + forget_s,
+                t + doubt_s,
+                why == OUTLASTED,
+                support_s,
             )
         )
         self.track, self._series = rival.track, rival.series

@@ -47,7 +47,7 @@ class Rival:
     ) -> None:
         self.kind, self.onset, self.series = kind, onset, series
         self.born_t, self.first_miss_m = sighting.fix.t, miss_m
-        self.fixes, self.strikes = 1, 0
+        self.fixes, self.strikes, self.flawless = 1, 0, True
         self.track = track = leader.copy()
         if kind != "rigid":
             track.slack_mps = min(0.3 + onset.speed_mps / 3, 5.0)
@@ -71,7 +71,7 @@ class Rival:
         """Take the fix if it fits, or else count a strike."""
         innovation = self.track.test(sighting)
         if innovation.distance2 > limit:
-            self.strikes += 1
+            self.strikes, self.flawless = self.strikes + 1, False
         else:
             self.track.use(sighting, innovation, learn=False)
             self.fixes, self.strikes = self.fixes + 1, 0
