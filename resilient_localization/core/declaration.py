@@ -19,7 +19,7 @@ G = TypeVar("G", bound="Group")
 
 
 class Declaration(NamedTuple):
-    """One setting. Its type is its default's: bool, int, float, str, or a tuple of floats or str."""
+    """One setting. It has its default's type: a scalar, or a tuple of floats or of names."""
 
     name: str
     default: Any

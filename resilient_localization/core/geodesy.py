@@ -15,10 +15,10 @@ ECCENTRICITY2 = 6.69437999014e-3
 
 def ecef_from_geodetic(lat_deg: ArrayLike, lon_deg: ArrayLike, alt_m: ArrayLike) -> Array:
     """ECEF positions, with x, y and z on the last axis."""
-    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
+    lat, lon, height_m = np.radians(lat_deg), np.radians(lon_deg), np.asarray(alt_m, dtype=float)
     normal_m = SEMI_MAJOR_M / np.sqrt(1 - ECCENTRICITY2 * np.sin(lat) ** 2)
-    axial_m = (normal_m + alt_m) * np.cos(lat)
-    z_m = (normal_m * (1 - ECCENTRICITY2) + alt_m) * np.sin(lat)
+    axial_m = (normal_m + height_m) * np.cos(lat)
+    z_m = (normal_m * (1 - ECCENTRICITY2) + height_m) * np.sin(lat)
     return np.stack([axial_m * np.cos(lon), axial_m * np.sin(lon), z_m], axis=-1)
 
 

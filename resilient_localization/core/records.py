@@ -4,7 +4,7 @@ Conventions for the whole package:
 
 - `t` is Unix UTC seconds. Units are SI and radians, unless a name says otherwise.
 - Body axes are forward, left, up. An accelerometer at rest reads +9.81 on z.
-- Roll, pitch and yaw are REP 103's: yaw is counter-clockwise from east, positive pitch is nose down.
+- Roll, pitch and yaw are REP 103's: yaw is counter-clockwise from east; pitch is nose down.
 - Quaternions are (x, y, z, w) and turn body vectors into the parent frame.
 - Heights are above the WGS 84 ellipsoid.
 - In a measurement, NaN means "not measured".

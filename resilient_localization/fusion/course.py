@@ -10,7 +10,8 @@ from math import cos, hypot, isnan, nan, radians
 
 from ..core.records import Course
 from ..core.rotations import wrapped
-from .track import Sighting, Track
+from .sighting import Sighting
+from .track import Track
 from .waypoints import Waypoint
 
 SHORTEST_S, LONGEST_S = 0.19, 2.5

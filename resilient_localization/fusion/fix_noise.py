@@ -72,7 +72,7 @@ class FixNoise(NamedTuple):
         return FixNoise(0.8 - 0.3 * metre_class, 1.0 + metre_class)
 
     def learned(self, claim_m: float, miss: complex, distance2: float, dt_s: float) -> FixNoise:
-        """After a fix with this innovation and squared Mahalanobis distance, `dt_s` after another."""
+        """After a fix with this miss and squared Mahalanobis length, `dt_s` after another."""
         dt_s = min(dt_s, 1.0)
         least_white = max(0.1, min(0.7, 0.02 / claim_m))
         rate = min(0.25 * dt_s + 0.02, 0.15)

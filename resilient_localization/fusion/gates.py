@@ -8,7 +8,8 @@ from typing import NamedTuple, TypeVar
 
 from ..core.records import Reset, Verdict
 from ..core.settings import Settings
-from .track import Innovation, Sighting, Track
+from .sighting import Innovation, Sighting
+from .track import Track
 from .waypoints import Waypoint
 
 G = TypeVar("G", bound="Gate")
@@ -24,7 +25,7 @@ class Judgement(NamedTuple):
 
 
 class Gate:
-    """`none`: takes every fix. A late fix rewinds to a copy, so `copy` must share nothing mutable."""
+    """`none`: takes every fix. A late fix rewinds to a copy, which must share nothing mutable."""
 
     def __init__(self, settings: Settings, track: Track) -> None:
         self.track = track

@@ -90,8 +90,8 @@ def predict(
 ) -> tuple[Array, Array, Array]:
     """Move from waypoint a to waypoint b. Returns the state, its covariance and the Jacobian.
 
-    `looseness` scales the variance of dead reckoning's ordinary errors. `slack_mps` is the size of a
-    slip to allow for.
+    `looseness` scales the variance of dead reckoning's ordinary errors. `slack_mps` is the
+    size of a slip to allow for.
     """
     dt_s, step_m = b[0] - a[0], complex(b[1] - a[1], b[2] - a[2])
     turn_rad, speed_mps, sigma_mps = b[6] - a[6], (a[7] + b[7]) / 2, b[8]

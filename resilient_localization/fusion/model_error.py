@@ -18,8 +18,9 @@ from ..core.records import Reset, Verdict
 from ..core.settings import Settings
 from .gates import Gate, Judgement
 from .map_model import EAST, NORTH
+from .sighting import Innovation, Sighting
 from .stationarity import LONG_EPOCHS, separation_rad
-from .track import Innovation, Sighting, Track
+from .track import Track
 
 # The thesis gives none of these.
 WINDOW_S = 3.0  # longer than a reflection lasts, and never fewer fixes than in chapter 5

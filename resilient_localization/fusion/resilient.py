@@ -1,23 +1,25 @@
 """The default gate: it keeps rivals, switches on evidence, and remembers how to switch back.
 
-Refused fixes that agree with each other and with dead reckoning's shape feed a rival track. How long
-a rival must last before it leads depends on how its fixes parted from the leader. If dead reckoning
-can have drifted so far, seconds are enough. If they jumped, which no wheel or IMU felt, they must
-outlast the leader's own record.
+Refused fixes that agree with each other and with dead reckoning's shape feed a rival track. How
+long a rival must last before it leads depends on how its fixes parted from the leader. If dead
+reckoning can have drifted so far, seconds are enough. If they jumped, which no wheel or IMU felt,
+they must outlast the leader's own record.
 """
 
 from __future__ import annotations
 
 from math import hypot, inf, sqrt
-from typing import NamedTuple
 
 from ..core.records import Reset
 from ..core.settings import Settings
 from . import map_model as model
+from .dispute import Dispute
 from .fix_noise import WORST_WANDER_M, FixNoise
 from .gates import AGREES, Gate, Judgement
+from .moves import Move, Moves
 from .rivals import GAP_S, Onset, Rival, drift_excess
-from .track import Innovation, Sighting, Track
+from .sighting import Innovation, Sighting
+from .track import Track
 from .waypoints import Waypoint
 
 CREEP_CONFIRM_S = 0.5
@@ -36,31 +38,6 @@ DRIFTED = "dead reckoning had slipped or drifted"
 OUTLASTED = "the fixes outlasted what dead reckoning can vouch for"
 
 
-class _Move(NamedTuple):
-    """A move of the leader that later fixes may undo."""
-
-    shift_m: complex
-    sigma_m: float  # of where it came from, if that was a serious alternative
-    radius_m: float  # fixes this near to where it came from have come back
-    forget_t: float
-    doubt_until_t: float  # until then the protection level covers where it came from
-    on_sufferance: bool  # and so does the covariance: nothing explains the move
-    support_s: tuple[float, float]
-
-
-class _Dispute(NamedTuple):
-    """An unbroken stretch of refused fixes."""
-
-    last_t: float
-    first: Onset
-    onset: Onset  # of the present run: the fixes since the last jump
-    last_miss_m: complex
-    last_step_m: complex
-    age_s: float = 0.0  # outages do not count
-    fixes: int = 1
-    steps_m2: float = 0.0
-
-
 class ResilientGate(Gate):
     """`resilient`."""
 
@@ -68,8 +45,8 @@ class ResilientGate(Gate):
         super().__init__(settings, track)
         self._max_offset_s = settings.max_offset_s
         self._rivals: list[Rival] = []
-        self._dispute: _Dispute | None = None
-        self._moves: tuple[_Move, ...] = ()
+        self._dispute: Dispute | None = None
+        self._moves = Moves()
         # For all fixes, and for centimetre fixes alone: a coarse fix cannot vouch for a fine one.
         self._anchors = (track.at, track.at)
         self._support_s = (0.0, 0.0)
@@ -93,28 +70,21 @@ class ResilientGate(Gate):
 
     def placed_by_user(self) -> None:
         """The new place has no record yet."""
-        self._rivals, self._dispute, self._moves, self._support_s = [], None, (), (0.0, 0.0)
+        self._rivals, self._dispute, self._moves, self._support_s = [], None, Moves(), (0.0, 0.0)
         self._anchors = (self.track.at, self.track.at)
 
     def rival_reach_m(self) -> float:
         """Covers rivals that more than one fix supports, and fixes that may be right already."""
-        t = self.track.at.t
-        moves = [move for move in self._moves if t < move.doubt_until_t]
-        reach_m = 0.0
-        if moves:
-            sigma_m = max(self.track.sigma_m(), *(move.sigma_m for move in moves))
-            reach_m = abs(sum(move.shift_m for move in moves)) + 3 * sigma_m
-        dispute = self._dispute
+        track, dispute = self.track, self._dispute
+        reach_m = self._moves.reach_m(track.at.t, track.sigma_m()) if self._moves.moves else 0.0
         if dispute and (dispute.fixes > 1 or dispute.onset.excess < 2):
-            track = self.track
             for rival in self._rivals:
                 reach_m = max(reach_m, abs(track.offset_m(rival.track)) + 3 * rival.track.sigma_m())
         return reach_m
 
     def overruled_m(self) -> complex:
         """The way back from the moves that are still in doubt."""
-        t = self.track.at.t
-        return -sum((m.shift_m for m in self._moves if m.on_sufferance and t < m.doubt_until_t), 0j)
+        return self._moves.overruled_m(self.track.at.t) if self._moves.moves else 0j
 
     def decide(self, sighting: Sighting, innovation: Innovation) -> Judgement:
         """Give the fix to the leader, or to the rivals, of which one may then take the lead."""
@@ -124,7 +94,7 @@ class ResilientGate(Gate):
         dispute = self._dispute
         continues = dispute is not None and (
             (steady is not None and steady.kind == "rigid")
-            or not _broken(dispute, sighting.fix.t, innovation.miss_m)
+            or not dispute.is_broken_by(sighting.fix.t, innovation.miss_m)
         )
         if innovation.distance2 <= self.limit:
             # A fault does not end because the leader's uncertainty has grown to meet it.
@@ -163,7 +133,7 @@ class ResilientGate(Gate):
             doubt_t = t + (self._doubt_s() if on_sufferance else BRIEF_DOUBT_S)
             forget_t = inf if on_sufferance else t + CAPTURE_MEMORY_S
             self._remember(
-                _Move(
+                Move(
                     innovation.miss_m,
                     sigma_m,
                     radius_m,
@@ -212,33 +182,25 @@ class ResilientGate(Gate):
         miss_m, dispute = innovation.miss_m, self._dispute
         if dispute is None:
             onset = self._onset(sighting, innovation)
-            dispute = _Dispute(sighting.fix.t, onset, onset, miss_m, miss_m)
+            dispute = Dispute(sighting.fix.t, onset, onset, miss_m, miss_m)
             if onset.excess < 2:  # a near miss says that the gate may be too narrow
                 self.track.learn(sighting, innovation)
         else:
-            dispute = dispute._replace(
-                onset=dispute.onset if continues else self._onset(sighting, innovation),
-                last_miss_m=miss_m,
-                last_step_m=miss_m - dispute.last_miss_m,
-                last_t=sighting.fix.t,
-                age_s=dispute.age_s + min(sighting.fix.t - dispute.last_t, GAP_S),
-                fixes=dispute.fixes + 1,
-                steps_m2=dispute.steps_m2 + abs(miss_m - dispute.last_miss_m) ** 2,
-            )
+            onset = dispute.onset if continues else self._onset(sighting, innovation)
+            dispute = dispute.followed_by(sighting.fix.t, miss_m, onset)
         self._dispute = dispute
         self._renew_rivals(sighting, innovation, dispute)
 
-        age_s = dispute.age_s
         steady = [rival for rival in self._rivals if rival.steady]
         for rival in steady:
             if why := self._has_won(rival, sighting, dispute):
                 return self._switch(rival, sighting, innovation, why)
         first = dispute.first._replace(excess=inf) if dispute.first.after_gap else dispute.first
         wait_s = max(self._patience_s(first, sighting), SCATTER_CONFIRM_S)
-        if age_s > wait_s + (CONFIRM_S if steady else 0.0):
+        if dispute.age_s > wait_s + (CONFIRM_S if steady else 0.0):
             return self._lower_trust(sighting, innovation, dispute)
         rigid = steady[0].series if steady and steady[0].kind == "rigid" else 0
-        why = _refusal(dispute, abs(miss_m), age_s, bool(steady))
+        why = dispute.reason(bool(steady))
         return Judgement(self.verdict(sighting, innovation, False, why), series=rigid)
 
     def _onset(self, sighting: Sighting, innovation: Innovation) -> Onset:
@@ -247,16 +209,7 @@ class ResilientGate(Gate):
         speed_mps = max(abs(anchor.speed_mps), abs(self.track.at.speed_mps))
         return Onset(innovation.miss_m, excess, rigid, t - anchor.t > GAP_S, speed_mps)
 
-    def _undone(self, miss_m: complex) -> int | None:
-        """The index of the move whose starting place these fixes have come back to."""
-        for index in reversed(range(len(self._moves))):
-            move = self._moves[index]
-            miss_m += move.shift_m
-            if self.track.at.t < move.forget_t and abs(miss_m) < move.radius_m:
-                return index
-        return None
-
-    def _renew_rivals(self, sighting: Sighting, innovation: Innovation, dispute: _Dispute) -> None:
+    def _renew_rivals(self, sighting: Sighting, innovation: Innovation, dispute: Dispute) -> None:
         """Keep one rigid rival and one that is not, and let a jump start new ones beside them."""
         alive = [rival for rival in self._rivals if rival.alive]
         onset, new_run = dispute.onset, dispute.onset.miss_m == innovation.miss_m
@@ -280,14 +233,14 @@ class ResilientGate(Gate):
         credit_s = min(self._support_s[sighting.precise] - PROBATION_S, self._max_offset_s)
         return max(credit_s, 0.0) * max(0.0, min((onset.excess - 1) / 2, 1.0))
 
-    def _has_won(self, rival: Rival, sighting: Sighting, dispute: _Dispute) -> str:
+    def _has_won(self, rival: Rival, sighting: Sighting, dispute: Dispute) -> str:
         """Why the rival should lead now, or nothing."""
         t, onset = sighting.fix.t, rival.onset
         age_s = t - rival.born_t
         crept = onset.miss_m == dispute.first.miss_m and onset.excess <= 1 and not onset.after_gap
         if age_s < (CREEP_CONFIRM_S if crept and rival.kind != "lost" else CONFIRM_S):
             return ""
-        if self._undone(onset.miss_m) is not None:
+        if self._moves.undone_by(onset.miss_m, t) is not None:
             return CAME_BACK
         if dispute.age_s >= self._patience_s(onset, sighting):
             return OUTLASTED if onset.excess > 2 else DRIFTED
@@ -304,17 +257,18 @@ class ResilientGate(Gate):
     ) -> Judgement:
         t, loser, onset = sighting.fix.t, self.track, rival.onset
         shift_m = loser.offset_m(rival.track)
-        undone = self._undone(onset.miss_m)
+        undone = self._moves.undone_by(onset.miss_m, t)
         support_s = self._support_s
         doubt_s = BRIEF_DOUBT_S if onset.after_gap else 0.0
         forget_s = self._max_offset_s
         if undone is not None:
-            self._support_s, self._moves = self._moves[undone].support_s, self._moves[:undone]
+            earlier = self._moves.moves
+            self._support_s, self._moves = earlier[undone].support_s, Moves(earlier[:undone])
         elif why == OUTLASTED:
             doubt_s, forget_s = self._doubt_s(), 10 * support_s[0]
             self._support_s = (0.0, 0.0)
         self._remember(
-            _Move(
+            Move(
                 shift_m,
                 loser.sigma_m(),
                 0.3 * abs(shift_m),
@@ -331,7 +285,7 @@ class ResilientGate(Gate):
         return Judgement(verdict, Reset(t, abs(shift_m), why), self._series)
 
     def _lower_trust(
-        self, sighting: Sighting, innovation: Innovation, dispute: _Dispute
+        self, sighting: Sighting, innovation: Innovation, dispute: Dispute
     ) -> Judgement:
         """No shape has held: the receiver is worse than it claims, and is used as such."""
         track, claim_m = self.track, sighting.claim_m
@@ -352,30 +306,9 @@ class ResilientGate(Gate):
     def _doubt_s(self) -> float:
         return min(2 * self._support_s[0], LONGEST_DOUBT_S)
 
-    def _remember(self, move: _Move) -> None:
-        t = self.track.at.t
-        self._moves = (*(old for old in self._moves[-3:] if t < old.forget_t), move)
+    def _remember(self, move: Move) -> None:
+        self._moves = self._moves.followed_by(move, self.track.at.t)
 
     def _new_series(self) -> int:
         self._last_series += 1
         return self._last_series
-
-
-def _broken(dispute: _Dispute, t: float, miss_m: complex) -> bool:
-    """Whether a jump or a gap parts this fix from the last refused one."""
-    step_m, size_m = miss_m - dispute.last_miss_m, max(abs(miss_m), abs(dispute.last_miss_m))
-    jumped = abs(step_m) > 0.6 * size_m and abs(step_m - dispute.last_step_m) > 0.7 * size_m
-    return jumped or t - dispute.last_t > GAP_S
-
-
-def _refusal(dispute: _Dispute, miss_m: float, age_s: float, steady: bool) -> str:
-    onset = dispute.onset
-    if onset.excess <= 1:
-        return f"{miss_m:.2f} m from dead reckoning, which may have drifted: awaiting more fixes"
-    if steady:
-        return f"steady offset of {miss_m:.2f} m for {age_s:.0f} s that the vehicle did not make"
-    if dispute.fixes > 1:
-        return f"{miss_m:.2f} m off, and the fixes do not keep the shape of the vehicle's path"
-    if onset.after_gap:
-        return f"{miss_m:.2f} m off, more than dead reckoning can have drifted"
-    return f"jumped {miss_m:.2f} m, which the wheels and the IMU did not feel"

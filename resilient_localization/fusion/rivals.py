@@ -7,7 +7,8 @@ from math import radians, sqrt
 from typing import NamedTuple
 
 from . import map_model as model
-from .track import Innovation, Sighting, Track
+from .sighting import Innovation, Sighting
+from .track import Track
 from .waypoints import Waypoint
 
 STEADY_FIXES = 3

@@ -30,9 +30,10 @@ from .course import CourseMeter
 from .gates import ChiSquaredGate, Gate, Judgement
 from .model_error import ModelErrorGate
 from .resilient import ResilientGate
+from .sighting import Sighting
 from .timeline import Timeline
-from .track import Sighting, Track
-from .waypoints import Waypoint, following
+from .track import Track
+from .waypoints import Waypoint, before, following
 
 GATE_CLASSES: dict[str, type[Gate]] = {
     "resilient": ResilientGate,
@@ -43,7 +44,17 @@ GATE_CLASSES: dict[str, type[Gate]] = {
 
 HPL_SIGMAS = 3.4  # 3.03 holds 99 % of a Gaussian error; real tails are longer
 LONGEST_WAIT_S = 5.0
+FIRST_STRIDE_S = 0.2  # the first odometry comes a stride after the first samples
+HEADING_OVERDUE_M = 100.0
 NO_VARIANCE = (nan, nan, nan)
+
+HEADING_FOUND = (Level.OK, "The heading was found from the track.", "")
+HEADING_OPEN = (Level.WARN, "The heading is not known yet: it takes a few metres of driving.", "")
+HEADING_OVERDUE = (
+    Level.WARN,
+    "The heading is still not known after much driving.",
+    "Check that fixes come in, and that the gyro and the wheel speed follow the vehicle.",
+)
 
 
 class GateStage:
@@ -62,7 +73,8 @@ class GateStage:
         self._course = CourseMeter()
         self._outputs: list[Record] = []
         self._datum: Datum | None = None
-        self._heading_known: bool | None = None
+        self._heading: tuple[Level, str, str] | None = None
+        self._heading_known_m = 0.0
         self._pose: Pose | None = None
         self._counts = {"fixes_used": 0, "fixes_refused": 0, "resets": 0}
         self._last: dict[str, float | str] = {}
@@ -96,8 +108,8 @@ class GateStage:
             timeline.add_waypoint(waypoint, self._standing_bias)
             self._standing_bias = None
         self._pose = pose = pose_of(timeline.gate, timeline.now, odometry)
-        if pose.located and pose.heading_known != self._heading_known:
-            self._report_heading(pose)
+        if pose.located:
+            self._report_heading(pose, timeline.now.distance_m)
         outputs, self._outputs = self._outputs, []
         outputs.append(pose)
         return outputs
@@ -131,9 +143,10 @@ class GateStage:
         return Calibration()
 
     def _start(self, first: Waypoint) -> Timeline:
-        track = Track(first, self._calibration, self._bias_z_rps)
+        track = Track(before(first, FIRST_STRIDE_S), self._calibration, self._bias_z_rps)
         gate = GATE_CLASSES[self._settings.gate](self._settings, track)
         self._timeline = Timeline(gate, self._settings.max_fix_delay_s, self._judged)
+        self._timeline.add_waypoint(first, None)
         self._moved_t = first.t
         early, self._early = self._early, []
         for record in early:
@@ -158,7 +171,7 @@ class GateStage:
             self._report(fix, Verdict(fix.t, False, why))
 
     def _add_bias(self, bias: GyroBias) -> None:
-        # A bias from a window of standing still owes nothing to this filter, so it is a measurement.
+        # A bias found while standing owes nothing to this filter, so it is a measurement.
         dt_s = bias.t - self._bias_t
         if self._moved_t <= self._bias_t and dt_s > 0:
             self._standing_bias = (bias.bias_body_rps[2], STANDING_NOISE / min(dt_s, WINDOW_S))
@@ -210,14 +223,16 @@ class GateStage:
         self._datum = Datum(t, *(first if given == UNSET else given))
         self._outputs.append(self._datum)
 
-    def _report_heading(self, pose: Pose) -> None:
-        self._heading_known = pose.heading_known
-        if pose.heading_known:
-            notice = Notice(pose.t, "heading", Level.OK, "The heading was found from the track.")
-        else:
-            remedy = "Drive a few metres, forward or back, with fixes coming in."
-            notice = Notice(pose.t, "heading", Level.WARN, "The heading is not known yet.", remedy)
-        self._outputs.append(notice)
+    def _report_heading(self, pose: Pose, distance_m: float) -> None:
+        if pose.heading_known or self._heading is None:
+            self._heading_known_m = distance_m
+        overdue = distance_m - self._heading_known_m > HEADING_OVERDUE_M
+        state = (
+            HEADING_FOUND if pose.heading_known else HEADING_OVERDUE if overdue else HEADING_OPEN
+        )
+        if state is not self._heading:
+            self._heading = state
+            self._outputs.append(Notice(pose.t, "heading", *state))
 
 
 def pose_of(gate: Gate, now: Waypoint, odometry: LocalOdometry) -> Pose:

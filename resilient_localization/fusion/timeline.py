@@ -1,4 +1,4 @@
-"""Puts each fix at its own stamp: one that is early waits, and one that is late rewinds the gate."""
+"""Puts each fix at its own stamp: an early one waits, and a late one rewinds the gate."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from ..core.records import Fix, Vector3
 from .gates import Gate, Judgement
-from .track import Sighting
+from .sighting import Sighting
 from .waypoints import Waypoint, between
 
 STEP_S = 0.1  # covariance work runs at this period, and at each fix
 SNAPSHOT_S = 0.5
+TOO_EARLY = "comes before the first IMU or wheel data"
 
 
 class _Snapshot(NamedTuple):
@@ -31,7 +32,7 @@ class Timeline:
     ) -> None:
         self.gate = gate
         self.antenna_body_m: Vector3 = (0.0, 0.0, 0.0)
-        self._keep_s = max_delay_s
+        self._keep_s, self._start_t = max_delay_s, gate.track.at.t
         self._judged = judged
         self._waypoints = [gate.track.at]
         self._fixes: list[Fix] = []  # in stamp order; those from `_next` on are still to be judged
@@ -61,7 +62,8 @@ class Timeline:
         """Take a fix, or say why not."""
         oldest_t = max(self._snapshots[0].t, self.now.t - self._keep_s)
         if fix.t < oldest_t:
-            return f"arrived {self.now.t - fix.t:.1f} s late, or before the first odometry"
+            late_s = self.now.t - fix.t
+            return f"arrived {late_s:.1f} s late" if fix.t >= self._start_t else TOO_EARLY
         index = bisect_left(self._fixes, (fix.t,))
         if index < len(self._fixes) and self._fixes[index].t == fix.t:
             return "repeats the stamp of an earlier fix"

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import cmath
-from math import cos, exp, hypot, inf, isnan, nan, radians, sqrt
-from typing import NamedTuple
+from math import cos, exp, hypot, isnan, nan, radians, sqrt
 
 import numpy as np
 
 from ..core import kalman
 from ..core.geodesy import Array, metres_per_degree
-from ..core.records import Calibration, Fix, Vector3
+from ..core.records import Calibration, Quality, Vector3
+from . import doubts
 from . import map_model as model
-from .fix_noise import PRECISE_SIGMA_M, FixNoise, claimed_sigmas_m, most_wander
+from .fix_noise import FixNoise, most_wander
 from .map_model import BIAS, EAST, HEADING, NORTH, SCALE, UP, WANDER_EAST, WANDER_UP
+from .sighting import Innovation, Sighting
 from .waypoints import Waypoint
 
 UNKNOWN_M2 = 1e3**2
 ALIGNED_RAD = radians(8.0)
 LOST_HEADING_RAD = radians(30.0)
 RECENTRE_M = 500.0  # so near its origin, a plane is the Earth
-LATELY_S = 20.0
 SMALL_BIAS_RPS = radians(0.2)
 SLACK_LASTS_S = 2.0
 MOST_LOOSENESS = 16.0
@@ -28,46 +28,6 @@ HEIGHT_SIGMAS = 5.0
 HEIGHT_PATIENCE_S = 10.0
 VELOCITY_GATE = 14.0
 SAVED_SCALE_SIGMA = 0.005
-
-
-class Sighting(NamedTuple):
-    """A fix, with what is the same for every track that is offered it."""
-
-    fix: Fix
-    claims_m: Vector3
-    lever_odom_m: complex
-    lever_up_m: float
-
-    @staticmethod
-    def of(fix: Fix, at: Waypoint, antenna_body_m: Vector3) -> Sighting:
-        """The fix of an antenna on the vehicle at this waypoint."""
-        return Sighting(fix, claimed_sigmas_m(fix), *at.lever_odom_m(antenna_body_m))
-
-    @property
-    def claim_m(self) -> float:
-        """The claimed sigma of a level axis."""
-        return (self.claims_m[0] + self.claims_m[1]) / 2
-
-    @property
-    def precise(self) -> bool:
-        """Whether it claims centimetres."""
-        return self.claim_m < PRECISE_SIGMA_M
-
-
-class Innovation(NamedTuple):
-    """A fix less the track's expectation of it, east + 1j * north, and that difference's spread."""
-
-    miss_m: complex
-    var_east_m2: float
-    var_north_m2: float
-    cov_m2: float
-    distance2: float  # squared Mahalanobis length
-    rows: Array
-
-    @property
-    def sigma_m(self) -> float:
-        """Along the long axis."""
-        return sqrt(kalman.largest_variance(self.var_east_m2, self.var_north_m2, self.cov_m2))
 
 
 class Track:
@@ -225,50 +185,29 @@ class Track:
         if sighting.precise:  # against such fixes, dead reckoning may be the one that drifts
             growth = (noise.wander / self.noise.wander) ** 2
             self._looseness = max(1.0, min(self._looseness * growth, MOST_LOOSENESS))
-        self.set_noise(sighting, noise)
+        self._set_noise(sighting, noise)
 
-    def set_noise(self, sighting: Sighting, noise: FixNoise) -> None:
+    def _set_noise(self, sighting: Sighting, noise: FixNoise) -> None:
         """Change what this kind of fix is worth."""
         growth = noise.wander / self.noise.wander
         most = max(most_wander(sighting.claim_m), self.noise.wander)
         wander_m = abs(complex(self.x[WANDER_EAST], self.x[WANDER_EAST + 1]))
         if wander_m > 3.5 * most * sighting.claim_m:
-            self.doubt_reckoning(exp(0.5 * min(sighting.fix.t - self._used_t, 1.0)))
+            factor = exp(0.5 * min(sighting.fix.t - self._used_t, 1.0))
+            self.cov = doubts.reckoning_doubted(self.cov, factor, self.aligned)
         if noise.wander > most:  # no receiver drifts so far, so dead reckoning does
-            self.doubt_reckoning(growth**3)
+            self.cov = doubts.reckoning_doubted(self.cov, growth**3, self.aligned)
         elif growth > 1:
             self.discount(growth, sighting.precise)
         self.noise = noise._replace(wander=min(noise.wander, most))
 
-    def doubt_reckoning(self, factor: float) -> None:
-        """Multiply the sigmas of all that can make dead reckoning drift."""
-        limits = {BIAS: model.START_SIGMAS[BIAS], EAST: 100.0, NORTH: 100.0}
-        if self.aligned:
-            limits |= {HEADING: 2 * LOST_HEADING_RAD, SCALE: 0.1}
-        self._stretch({index: (factor, limit) for index, limit in limits.items()})
-
     def discount(self, growth: float, precise: bool) -> None:
-        """What was learned lately rests on fixes that were this many times worse than they seemed."""
-        lately = growth ** max(min(LATELY_S / max(self._used_s, 1e-3), 1.0), 0.5)
-        factors = {index: (lately, inf) for index in (EAST, NORTH, WANDER_EAST, WANDER_EAST + 1)}
-        factors[BIAS] = (growth**3 if precise else lately, model.START_SIGMAS[BIAS])
-        if precise:
-            factors |= {index: (growth**3, model.START_SIGMAS[index]) for index in model.HABITS}
-        if self.aligned:
-            factors[HEADING] = (lately, 2 * LOST_HEADING_RAD)
-            factors[SCALE] = (growth**3 if precise else lately, model.SCALE_SIGMA)
-        self._stretch(factors)
-        if self._used_s < LATELY_S and not (precise or self._bias_classed):
+        """Admit that recent fixes were this many times worse than they were taken for."""
+        self.cov = doubts.discounted(self.cov, growth, self._used_s, precise, self.aligned)
+        if self._used_s < doubts.LATELY_S and not (precise or self._bias_classed):
             # Such fixes cannot tell a large bias, and a wrong one would turn the track in circles.
             variance = SMALL_BIAS_RPS**2 / (1 - growth**-2 + 1e-9)
             self.x, self.cov = kalman.conditioned(self.x, self.cov, BIAS, 0.0, variance)
-
-    def _stretch(self, factors: dict[int, tuple[float, float]]) -> None:
-        """Multiply each of these sigmas by its factor, but not beyond its limit."""
-        stretch = np.ones(model.SIZE)
-        for index, (factor, limit) in factors.items():
-            stretch[index] = max(1.0, min(factor, limit / sqrt(self.cov[index, index])))
-        self.cov = self.cov * np.outer(stretch, stretch)
 
     def forget_wander(self) -> None:
         """Take the next fix's slowly varying error as new."""
@@ -336,7 +275,7 @@ class Track:
         self._wander_m2 = (wander2 * east_m**2, wander2 * north_m**2, wander2 * up_m**2)
         ratio = sighting.claim_m / last.claim_m if last else 0.0
         if not 1 / 3 < ratio < 3 or (
-            last_kind and kind[0] != last_kind[0] and 4 in (kind[0], last_kind[0])
+            last_kind and kind[0] != last_kind[0] and Quality.RTK_FIXED in (kind[0], last_kind[0])
         ):
             self.x, self.cov = self.x.copy(), self.cov.copy()
             for axis, variance in enumerate(self._wander_m2):

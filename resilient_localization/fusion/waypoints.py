@@ -66,6 +66,14 @@ def following(last: Waypoint | None, odometry: LocalOdometry, bias_z_rps: float)
     )
 
 
+def before(first: Waypoint, dt_s: float) -> Waypoint:
+    """Where the vehicle was a moment before the first waypoint."""
+    step_m = rect(first.speed_mps * dt_s, first.yaw_rad)
+    return first._replace(
+        t=first.t - dt_s, x_m=first.x_m - step_m.real, y_m=first.y_m - step_m.imag
+    )
+
+
 def between(a: Waypoint, b: Waypoint, t: float) -> Waypoint:
     """The waypoint at a time from a's to b's."""
     share = (t - a.t) / (b.t - a.t)

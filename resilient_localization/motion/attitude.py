@@ -1,4 +1,4 @@
-"""The attitude stage: orientation, rate and forward speed from the IMU, the wheels and the course."""
+"""The attitude stage: orientation, rate and forward speed, from IMU, wheels and course."""
 
 from __future__ import annotations
 
@@ -19,8 +19,9 @@ from ..core.records import (
 from ..core.settings import Settings
 from . import ukf
 from .inertial import Motion
+from .leap import Leap
 from .speed import SpeedFilter
-from .standstill import Standstill
+from .standstill import Quiet, Standstill
 from .strides import Stride, Strider, wheel_sigma_mps, zero_for_nan
 from .yaw import Yaw
 
@@ -32,9 +33,6 @@ UNMEASURED_TILT_RAD = 0.1
 UNKNOWN_SPEED_MPS = 10.0
 BLIND_ACCELERATION_MPS2 = 1.0
 START_BIAS_RPS = radians(2.0)
-HARDEST_ACCELERATION_MPS2 = 4.0
-LEAST_LEAP_MPS = 0.5
-LONGEST_LEAP_S = 5.0
 WHEELS_AWAITED_S = 0.5
 
 
@@ -56,9 +54,10 @@ class AttitudeStage:
         self._bias_learned_s = 0.0
         self._var_tilt_rad2 = UNMEASURED_TILT_RAD**2
         self._held_speed = (nan, 0.0, UNKNOWN_SPEED_MPS)  # time, speed and sigma, last measured
-        self._quiet = _Quiet()
-        self._leap = _Leap()
+        self._quiet = Quiet()
+        self._leap = Leap()
         self._slips = 0
+        self._latest: Stride | None = None
 
     def add(self, record: Record) -> list[Record]:
         """Take one record, and return the attitude if it ends a stride."""
@@ -77,7 +76,7 @@ class AttitudeStage:
 
     def step(self, stride: Stride) -> Attitude:
         """Move on by one stride."""
-        t, dt_s, (p, q, r), force, wheel_mps, wheel_rate_rps, rate_noise, force_noise = stride
+        t, dt_s, (p, q, r), force, _, wheel_rate_rps, rate_noise, force_noise = stride
         bias_x, bias_y, bias_z = self._bias_rps
         self._age_s += dt_s
         standing = self._standstill.update(stride, self._stopped(stride), bias_z)
@@ -123,7 +122,7 @@ class AttitudeStage:
         """The sensor set, and what has been learned of it."""
         slipping = self._filter is not None and self._filter.slipping
         status: dict[str, float | str] = {
-            "sensors": _sensor_set(self._latest) if self._age_s else "none yet",
+            "sensors": _sensor_set(self._latest) if self._latest else "none yet",
             "motion": "standing" if self._standstill.standing else "slip" if slipping else "moving",
             "wheel_slips": self._slips + (self._filter.slips if self._filter else 0),
         }
@@ -213,50 +212,6 @@ class AttitudeStage:
         if not age_s < UNKNOWN_SPEED_MPS / BLIND_ACCELERATION_MPS2:
             return 0.0, UNKNOWN_SPEED_MPS**2 + speed_mps**2  # never drive on for ever unseen
         return speed_mps, (sigma_mps + BLIND_ACCELERATION_MPS2 * age_s) ** 2
-
-
-class _Leap:
-    """With no accelerometer, only a change of speed that no vehicle can make betrays a slip."""
-
-    def __init__(self) -> None:
-        self._t = self._plausible_mps = nan
-        self._leap_mps = self._until_t = 0.0
-
-    def doubt_mps(self, stride: Stride) -> float:
-        dt_s = stride.t - self._t
-        change_mps = stride.wheel_mps - self._plausible_mps
-        if not dt_s < 1.0:
-            self._t, self._plausible_mps = stride.t, stride.wheel_mps
-            return 0.0
-        most_mps = HARDEST_ACCELERATION_MPS2 * dt_s
-        self._t = stride.t
-        self._plausible_mps += max(-most_mps, min(change_mps, most_mps))
-        leap_mps = stride.wheel_mps - self._plausible_mps
-        if abs(leap_mps) > LEAST_LEAP_MPS:
-            back = leap_mps * self._leap_mps < 0
-            self._until_t = stride.t + (0.0 if back else LONGEST_LEAP_S)
-            if not back and abs(leap_mps) > abs(self._leap_mps):
-                self._leap_mps = leap_mps
-        elif stride.t > self._until_t:
-            self._leap_mps = 0.0
-        return 1.5 * abs(self._leap_mps)
-
-
-class _Quiet:
-    """A stop without wheels: the inertial speed allows it, and the vibration of driving is gone."""
-
-    def __init__(self) -> None:
-        self._driving_noise = 0.0
-
-    def stopped(self, stride: Stride, speed: SpeedFilter) -> bool:
-        noise, sigma_mps = sum(stride.force_noise), sqrt(speed.var_speed_mps2)
-        if abs(speed.speed_mps) > 0.3 + 3 * sigma_mps:
-            self._driving_noise += (noise - self._driving_noise) * min(stride.dt_s / 10, 1)
-            return False
-        if abs(speed.inertial.acceleration_mps2) > 0.15:
-            return False
-        measured_still = abs(speed.speed_mps) < 0.05 and sigma_mps < 0.05
-        return measured_still or (noise < 0.15 * self._driving_noise and sigma_mps < 1.5)
 
 
 def _sensor_set(stride: Stride) -> str:

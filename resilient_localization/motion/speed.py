@@ -15,6 +15,7 @@ SLIP_SIGMAS = 4.5
 LEAST_SLIP_MPS = 0.25
 LEAST_SLIP_WITHOUT_PITCH_MPS = 0.8  # with no pitch gyro, a ramp feels like a slip
 GRIP_S = 0.4  # agreement needed before the wheels are believed again
+STEADY_SLIP_S = 3.5  # the same where the miss never receded, as after a false alarm
 LONGEST_SLIP_S = 10.0  # beyond it the inertial speed is the greater risk
 SETTLING_S = 3.0  # the tilt must have settled before the IMU may overrule the wheels
 SCATTER_MEMORY_S = 20.0
@@ -66,7 +67,7 @@ class SpeedFilter:
                 inertial.observe(ukf.FORWARD, 0.0, 0.02**2)
             astray_mps = self._with_course(t)
         elif self.slipping:
-            astray_mps = self._while_slipping(t, wheel_mps) or self._with_course(t)
+            astray_mps = self._while_slipping(t, wheel_mps, motion) or self._with_course(t)
         else:
             self._with_wheels(_Step(t, before, motion, standing, nan), wheel_mps)
         self._course = None
@@ -115,7 +116,7 @@ class SpeedFilter:
         self.slipping, self.slips = True, self.slips + 1
         self._slip_t, self._grip, self._worst_mps = step.t, (step.t, nan), 0.0
 
-    def _while_slipping(self, t: float, wheel_mps: float) -> float:
+    def _while_slipping(self, t: float, wheel_mps: float, motion: Motion) -> float:
         expected_mps, variance = self.inertial.expected(ukf.WHEEL)
         miss_mps = wheel_mps - expected_mps
         self._worst_mps = max(self._worst_mps, abs(miss_mps))
@@ -124,10 +125,14 @@ class SpeedFilter:
         if not (near and abs(miss_mps - self._grip[1]) < 0.08 + 1.5 * sqrt(self._scatter_mps2)):
             self._grip = (t, miss_mps)
         receded = abs(miss_mps) < max(self._worst_mps / 2, LEAST_SLIP_MPS / 2)
-        if t - self._grip[0] >= (GRIP_S if receded else 4 * GRIP_S) - 1e-3:
+        longest_s = LONGEST_SLIP_S / (2 if isnan(motion.rate_rps[1]) else 1)
+        if t - self._grip[0] >= (GRIP_S if receded else STEADY_SLIP_S) - 1e-3:
             self.slipping = False
+            if not receded:
+                self._forget_wheels(t)
+                return miss_mps
             self._trusting_since_t = t - SETTLING_S + WINDOW_S + GRIP_S
-        elif t - self._slip_t > LONGEST_SLIP_S:
+        elif t - self._slip_t > longest_s:
             self._forget_wheels(t)
             self._scatter_mps2 *= 4  # the IMU was probably the one at fault
             return miss_mps

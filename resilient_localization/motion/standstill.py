@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import isnan, sqrt
 
+from .speed import SpeedFilter
 from .strides import Stride
 
 LARGEST_BIAS_RPS = 0.1
@@ -67,3 +68,21 @@ class Standstill:
             self.bias_known = self._stood_s > LEARNING_S
         self.standing = still
         return still
+
+
+class Quiet:
+    """A stop without wheels: the inertial speed allows it, and the vibration of driving is gone."""
+
+    def __init__(self) -> None:
+        self._driving_noise = 0.0
+
+    def stopped(self, stride: Stride, speed: SpeedFilter) -> bool:
+        """Whether the vehicle has stopped."""
+        noise, sigma_mps = sum(stride.force_noise), sqrt(speed.var_speed_mps2)
+        if abs(speed.speed_mps) > 0.3 + 3 * sigma_mps:
+            self._driving_noise += (noise - self._driving_noise) * min(stride.dt_s / 10, 1)
+            return False
+        if abs(speed.inertial.acceleration_mps2) > 0.15:
+            return False
+        measured_still = abs(speed.speed_mps) < 0.05 and sigma_mps < 0.05
+        return measured_still or (noise < 0.15 * self._driving_noise and sigma_mps < 1.5)

@@ -1,4 +1,4 @@
-"""The attitude's yaw error. It is independent of the UKF's states, so one scalar filter holds it."""
+"""The attitude's yaw error. It is independent of the UKF's states, so it has its own filter."""
 
 from __future__ import annotations
 

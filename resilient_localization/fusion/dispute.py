@@ -1,0 +1,46 @@
+"""A stretch of refused fixes: how it began, where it jumps, and how to tell it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .rivals import GAP_S, Onset
+
+
+class Dispute(NamedTuple):
+    """An unbroken stretch of refused fixes."""
+
+    last_t: float
+    first: Onset
+    onset: Onset  # of the present run: the fixes since the last jump
+    last_miss_m: complex
+    last_step_m: complex
+    age_s: float = 0.0  # outages do not count
+    fixes: int = 1
+    steps_m2: float = 0.0
+
+    def is_broken_by(self, t: float, miss_m: complex) -> bool:
+        """Whether a jump or a gap parts this fix from the last refused one."""
+        step_m, size_m = miss_m - self.last_miss_m, max(abs(miss_m), abs(self.last_miss_m))
+        jumped = abs(step_m) > 0.6 * size_m and abs(step_m - self.last_step_m) > 0.7 * size_m
+        return jumped or t - self.last_t > GAP_S
+
+    def followed_by(self, t: float, miss_m: complex, onset: Onset) -> Dispute:
+        """With one more refused fix, of the run that began with `onset`."""
+        step_m = miss_m - self.last_miss_m
+        age_s = self.age_s + min(t - self.last_t, GAP_S)
+        steps_m2 = self.steps_m2 + abs(step_m) ** 2
+        return Dispute(t, self.first, onset, miss_m, step_m, age_s, self.fixes + 1, steps_m2)
+
+    def reason(self, steady: bool) -> str:
+        """Why the last fix was refused, given whether a rival holds the run."""
+        miss = f"{abs(self.last_miss_m):.2f} m"
+        if self.onset.excess <= 1:
+            return f"{miss} from dead reckoning, which may have drifted: awaiting more fixes"
+        if steady:
+            return f"steady offset of {miss} for {self.age_s:.0f} s that the vehicle did not make"
+        if self.fixes > 1:
+            return f"{miss} off, and the fixes do not keep the shape of the vehicle's path"
+        if self.onset.after_gap:
+            return f"{miss} off, more than dead reckoning can have drifted"
+        return f"jumped {miss}, which the wheels and the IMU did not feel"

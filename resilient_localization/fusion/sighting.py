@@ -1,0 +1,52 @@
+"""A fix as the tracks see it, and how it differs from what one of them expects."""
+
+from __future__ import annotations
+
+from math import sqrt
+from typing import NamedTuple
+
+from ..core import kalman
+from ..core.geodesy import Array
+from ..core.records import Fix, Vector3
+from .fix_noise import PRECISE_SIGMA_M, claimed_sigmas_m
+from .waypoints import Waypoint
+
+
+class Sighting(NamedTuple):
+    """A fix, with what is the same for every track that is offered it."""
+
+    fix: Fix
+    claims_m: Vector3
+    lever_odom_m: complex
+    lever_up_m: float
+
+    @staticmethod
+    def of(fix: Fix, at: Waypoint, antenna_body_m: Vector3) -> Sighting:
+        """The fix of an antenna on the vehicle at this waypoint."""
+        return Sighting(fix, claimed_sigmas_m(fix), *at.lever_odom_m(antenna_body_m))
+
+    @property
+    def claim_m(self) -> float:
+        """The claimed sigma of a level axis."""
+        return (self.claims_m[0] + self.claims_m[1]) / 2
+
+    @property
+    def precise(self) -> bool:
+        """Whether it claims centimetres."""
+        return self.claim_m < PRECISE_SIGMA_M
+
+
+class Innovation(NamedTuple):
+    """A fix less the track's expectation of it, east + 1j * north, and that difference's spread."""
+
+    miss_m: complex
+    var_east_m2: float
+    var_north_m2: float
+    cov_m2: float
+    distance2: float  # squared Mahalanobis length
+    rows: Array
+
+    @property
+    def sigma_m(self) -> float:
+        """Along the long axis."""
+        return sqrt(kalman.largest_variance(self.var_east_m2, self.var_north_m2, self.cov_m2))
