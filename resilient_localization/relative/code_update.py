@@ -13,31 +13,29 @@ import numpy as np
 from ..core.geodesy import Array
 from ..core.gnss_records import Integers, System
 from . import noise
-from .consistency import Outcome, judge, whiten
+from .consistency import MIN_JUMP_SATELLITES, Outcome, judge, whiten
 from .differences import Differences
-from .dynamics import BASELINE, MOTION
-from .estimate import Design, Estimate, Kind
+from .dynamics import BASELINE
+from .estimate import Design, Estimate, Frame, Kind
+from .snapshot import Snapshot, snapshot
 from .thesis_detection import outlier_ratios
 
 GATE_SIGMAS = 4.0
-TRUSTED_SIGMAS = 2.0
-WHITE_SHARE = 0.2  # of a code's variance; the rest is slow
+TRUSTED_SIGMAS = 1.5
+WHITE_SHARE = 0.2  # of a code's variance, before its level is learned
+# Multipath changes as the satellites move, and much sooner as the vehicle passes the reflectors.
 MULTIPATH_S = 60.0
-MULTIPATH_M = 300.0
-KEPT_S = 5.0
+MULTIPATH_M = 10.0
+MULTIPATH_KEPT_S = 5.0
 GLONASS_M = 0.5  # each receiver delays its satellites' frequencies differently
-DELAY_SIGMA_M = 30.0
-DELAY_WALK_M = 0.005
-DELAY_KEPT_S = 30.0
-VOLATILE = 1.0
-TO_STATE = 1.0
-RISE = 0.5
-WILD_S = 10.0
-LEVEL0 = 1.5
+USUAL_DELAY_M = 4.0
+DELAY_WALK_M = 0.01  # in one second
+RIVAL_LEAD = 25.0
+RIVAL_S = 2.5
+WILD = 6.0
 LEVEL_S = 20.0
-LEVEL_MIN = 0.7
-WHITE_MIN = 0.3
-RESET = 4.0
+OPEN = 1.5
+SLOW_M = 300.0
 
 
 class CodeUpdate:
@@ -45,63 +43,88 @@ class CodeUpdate:
 
     def __init__(self, detection: str) -> None:
         self._detection = detection
-        self.level = noise.Level(LEVEL0, (LEVEL_MIN, 30.0), LEVEL_S)
-        self._white = noise.Level(1.0, (WHITE_MIN, 4.0), LEVEL_S)
+        self._strength = noise.RecentStrength()
+        self.level = noise.Level(2.0, (0.7, 30.0), LEVEL_S)
+        self._white = noise.Level(1.0, (0.3, 4.0), 20.0)
+        self._beaten_s = 0.0
 
-    def apply(
-        self,
-        estimate: Estimate,
-        rows: Differences,
-        geometry: Array,
-        about: Array,
-        t: float,
-        elapsed_s: float,
-        speed_mps: float,
-    ) -> Outcome:
-        """The rows were differenced `about` some motion states, and `geometry` is their design."""
-        variance = self.level.value**2 * noise.code_variance_m2(rows)
-        white = WHITE_SHARE * self._white.value**2 * variance
-        variance += GLONASS_M**2 * (rows.satellite // 100 == System.GLONASS)
-        variance += noise.ionosphere_sigma_m(rows, math.hypot(*about[BASELINE])) ** 2
-        misfit_m = rows.code_m - geometry @ (estimate.mean[MOTION] - about)
-        self._age(estimate, t, elapsed_s, speed_mps)
-        slots = self._multipath(estimate, rows, variance, t, elapsed_s)
-        delays = _delays(estimate, rows, misfit_m, t)
+    def apply(self, estimate: Estimate, rows: Differences, frame: Frame) -> Outcome:
+        """Update, and say what became of each row."""
+        misfit_m = rows.code_m - frame.moved_m(estimate)
+        delays = _delays(estimate, rows, misfit_m, frame)
+        misfit_m -= estimate.mean[delays]
+        tracking = noise.code_variance_m2(rows, self._strength.follow(rows, frame.elapsed_s))
+        lasting = GLONASS_M**2 * (rows.satellite // 100 == System.GLONASS)
+        lasting += noise.ionosphere_sigma_m(rows, frame.length_m) ** 2
+        rival = snapshot(rows, misfit_m, self.level.value**2 * tracking + lasting)
+        if rows.satellites() >= MIN_JUMP_SATELLITES:
+            self.level.learn(rival.sigmas, 4, frame.elapsed_s)
+        tracking *= self.level.value**2
+        is_resilient = self._detection == "resilient"
+        reset_m2 = self._yield_to(rival, estimate, rows, frame) if is_resilient else 0.0
 
-        design = Design(geometry, (slots, delays))
-        innovation = misfit_m - estimate.mean[slots] - estimate.mean[delays]
+        slots = self._multipath(estimate, rows, tracking + lasting, frame)
+        design = Design(frame.geometry, (slots, delays))
+        innovation = misfit_m - estimate.mean[slots]
         innovation -= noise.median(innovation)
+        white = WHITE_SHARE * self._white.value**2 * tracking
         covariance = estimate.spread(design) + np.diag(white)
+        update = self._resilient if is_resilient else self._thesis
+        outcome, sigmas = update(estimate, rows, design, innovation, covariance)
+        self._white.learn(sigmas, 4, frame.elapsed_s)
+        return outcome._replace(jump_variance=outcome.jump_variance + reset_m2)
+
+    def _yield_to(
+        self, rival: Snapshot, estimate: Estimate, rows: Differences, frame: Frame
+    ) -> float:
+        """Let go of a baseline that the code alone has kept contradicting, and of its verdicts."""
+        is_beaten = rival.lead > RIVAL_LEAD and rows.satellites() >= MIN_JUMP_SATELLITES
+        self._beaten_s = self._beaten_s + min(frame.elapsed_s, 1.0) if is_beaten else 0.0
+        if self._beaten_s < RIVAL_S:
+            return 0.0
+        self._beaten_s = 0.0
+        variance = 4 * float(rival.offset_ecef_m @ rival.offset_ecef_m)
+        estimate.widen(BASELINE, variance)
+        slots = np.flatnonzero(estimate.of(Kind.MULTIPATH))
+        estimate.restart(slots, 0.0, estimate.notes["variance_m2"][slots])
+        return variance
+
+    def _multipath(
+        self, estimate: Estimate, rows: Differences, variance: Array, frame: Frame
+    ) -> Integers:
+        """Carry each channel's slow error on, to the variance that it should have now."""
+        slots, _ = estimate.slots(Kind.MULTIPATH, rows.channel, frame.t)
+        every = np.flatnonzero(estimate.of(Kind.MULTIPATH))
+        before = estimate.notes["variance_m2"][every]
+        estimate.notes["variance_m2"][slots] = variance
+        now = estimate.notes["variance_m2"][every]
+        near = max(1 - (OPEN / self.level.value) ** 2, 0.0)
+        aged = frame.elapsed_s * (
+            1 / MULTIPATH_S + frame.speed_mps * (near / MULTIPATH_M + 1 / SLOW_M)
+        )
+        # When a signal grows stronger, the error that its weakness caused goes away.
+        kept = math.exp(-aged) * np.minimum(now / np.maximum(before, 1e-9), 1.0)
+        gained = now - kept**2 * before
         if self._detection == "resilient":
-            outcome = self._resilient(estimate, rows, design, innovation, covariance, elapsed_s)
-        else:
-            outcome = self._thesis(estimate, rows, design, innovation, covariance, elapsed_s)
-        estimate.notes["seen_t"][delays[outcome.used]] = t
+            # An error far beyond the usual is a reflection, which may change by its whole size.
+            gained += np.maximum(estimate.mean[every] ** 2 - now, 0) * min(WILD * aged, 1.0)
+        estimate.fade(every, kept)
+        estimate.covariance[every, every] += gained
+        return slots
 
-        left_m = rows.code_m - geometry @ (estimate.mean[MOTION] - about) - estimate.mean[delays]
-        left_m -= noise.median(left_m - estimate.mean[slots])
-        unknowns = 3 + len(set(delays.tolist()))
-        free_share = max(len(left_m) - unknowns, 1) / len(left_m)
-        self.level.learn(left_m / np.sqrt(variance * free_share), unknowns, elapsed_s)
-        return outcome
-
+    @staticmethod
     def _resilient(
-        self,
-        estimate: Estimate,
-        rows: Differences,
-        design: Design,
-        innovation: Array,
-        covariance: Array,
-        elapsed_s: float,
-    ) -> Outcome:
-        verdict = judge(innovation, covariance, rows.towards_ecef, TRUSTED_SIGMAS, GATE_SIGMAS)
-        self._white.learn(verdict.sigmas, 4, elapsed_s)
-        used = abs(verdict.sigmas) <= GATE_SIGMAS
+        estimate: Estimate, rows: Differences, design: Design, innovation: Array, covariance: Array
+    ) -> tuple[Outcome, Array]:
+        """A misfit goes into its channel's own state, and is known there when it comes again."""
         slots = design.slots[0]
-        estimate.covariance[slots, slots] += np.where(used, TO_STATE, 1.0) * verdict.extra_variance
-        estimate.covariance[BASELINE, BASELINE] += verdict.jump_variance * np.eye(3)
+        verdict = judge(innovation, covariance, rows, TRUSTED_SIGMAS, GATE_SIGMAS)
+        estimate.covariance[slots, slots] += verdict.extra_variance
+        estimate.widen(BASELINE, verdict.jump_variance)
         estimate.correct(design, verdict.whitening, innovation)
-        return Outcome(used, (verdict.sigmas / GATE_SIGMAS) ** 2, verdict.jump_variance)
+        # A satellite whose error has just gone jumps too, so the verdict is on the error itself.
+        ratio = estimate.mean[slots] ** 2 / estimate.notes["variance_m2"][slots] / GATE_SIGMAS**2
+        return Outcome(ratio <= 1, ratio, verdict.jump_variance), verdict.sigmas
 
     def _thesis(
         self,
@@ -110,66 +133,39 @@ class CodeUpdate:
         design: Design,
         innovation: Array,
         covariance: Array,
-        elapsed_s: float,
-    ) -> Outcome:
+    ) -> tuple[Outcome, Array]:
+        """An outlier is left out of this epoch, and nothing else."""
         slots = design.slots[0]
         estimate.remember(slots, innovation)
-        satellites = len(set(rows.satellite.tolist()))
         series = estimate.notes["series"][slots]
-        ratios = outlier_ratios(self._detection, innovation, covariance, series, satellites)
+        ratios = outlier_ratios(self._detection, innovation, covariance, series, rows.satellites())
         used = ~(ratios > 1)
-        if used.sum() > 1:
-            whitening, _ = whiten(covariance, used=used)
-            sigmas = (whitening @ innovation @ whitening)[used] / np.linalg.norm(
-                whitening[:, used], axis=0
+        if used.sum() < 2:
+            return Outcome(used, ratios, 0.0), np.empty(0)
+        whitening, _ = whiten(covariance, used=used)
+        estimate.correct(design, whitening, innovation)
+        columns = whitening[:, used]
+        sigmas = whitening @ innovation @ columns / np.linalg.norm(columns, axis=0)
+        return Outcome(used, ratios, 0.0), sigmas
+
+
+def _delays(estimate: Estimate, rows: Differences, misfit_m: Array, frame: Frame) -> Integers:
+    """Each signal's delay. One that all its satellites contradict alike has changed, as at a reboot."""
+    slots, new = estimate.slots(Kind.DELAY, rows.group, frame.t)
+    every = np.flatnonzero(estimate.of(Kind.DELAY))
+    estimate.covariance[every, every] += DELAY_WALK_M**2 * frame.elapsed_s
+    left_m = misfit_m - estimate.mean[slots]
+    left_m -= noise.median(left_m if new.all() else left_m[~new])
+    for slot in set(slots[new | (abs(left_m) > 4 * USUAL_DELAY_M)].tolist()):
+        own_m = left_m[slots == slot]
+        offset_m = noise.median(own_m)
+        is_unusual = abs(offset_m) > 4 * USUAL_DELAY_M
+        if new[slots == slot][0] and not is_unusual:
+            estimate.restart(np.array([slot]), 0.0, USUAL_DELAY_M**2)
+        elif new[slots == slot][0] or (
+            is_unusual and len(own_m) > 2 and np.ptp(own_m) < abs(offset_m) / 2
+        ):
+            estimate.restart(
+                np.array([slot]), estimate.mean[slot] + offset_m, (8 * USUAL_DELAY_M) ** 2
             )
-            self._white.learn(sigmas, 4, elapsed_s)
-            estimate.correct(design, whitening, innovation)
-        return Outcome(used, ratios, 0.0)
-
-    def _age(self, estimate: Estimate, t: float, elapsed_s: float, speed_mps: float) -> None:
-        unseen_s = t - elapsed_s - estimate.notes["seen_t"]
-        estimate.drop(
-            (estimate.of(Kind.MULTIPATH) & (unseen_s > KEPT_S))
-            | (estimate.of(Kind.DELAY) & (unseen_s > DELAY_KEPT_S))
-        )
-        slots = np.flatnonzero(estimate.of(Kind.MULTIPATH))
-        usual = estimate.notes["variance_m2"][slots]
-        kept = math.exp(-elapsed_s * (1 / MULTIPATH_S + speed_mps / MULTIPATH_M))
-        gained = (1 - kept**2) * usual
-        if self._detection == "resilient":
-            # An error far beyond the usual is a reflection, which comes and goes quickly.
-            gained += (
-                np.maximum(estimate.mean[slots] ** 2 - VOLATILE * usual, 0) * elapsed_s / WILD_S
-            )
-        estimate.fade(slots, kept)
-        estimate.covariance[slots, slots] += gained
-        slots = np.flatnonzero(estimate.of(Kind.DELAY))
-        estimate.covariance[slots, slots] += DELAY_WALK_M**2 * elapsed_s
-
-    def _multipath(
-        self, estimate: Estimate, rows: Differences, variance: Array, t: float, elapsed_s: float
-    ) -> Integers:
-        slots, new = estimate.slots(Kind.MULTIPATH, rows.channel, t)
-        last = estimate.notes["variance_m2"][slots]
-        estimate.covariance[slots, slots] += np.where(
-            new, variance, RISE * np.maximum(variance - last, 0)
-        )
-        estimate.notes["variance_m2"][slots] = np.maximum(
-            variance, last + (variance - last) * min(elapsed_s / 5, 1)
-        )
-        estimate.notes["seen_t"][slots] = t
-        if self._detection == "resilient":
-            bad = estimate.mean[slots] ** 2 > RESET**2 * variance
-            estimate.restart(slots[bad], 0.0, variance[bad])
-        return slots
-
-
-def _delays(estimate: Estimate, rows: Differences, misfit_m: Array, t: float) -> Integers:
-    slots, new = estimate.slots(Kind.DELAY, rows.group, t)
-    if new.any():
-        clocks_m = noise.median(misfit_m if new.all() else (misfit_m - estimate.mean[slots])[~new])
-        added = np.unique(slots[new])
-        first_m = np.array([noise.median(misfit_m[slots == slot]) for slot in added]) - clocks_m
-        estimate.restart(added, first_m, DELAY_SIGMA_M**2)
     return slots

@@ -14,21 +14,32 @@ import numpy as np
 
 from ..core.geodesy import Array
 from ..core.gnss_records import Flags, Integers
+from .differences import Differences
 
 OUTLIER_COST = 7.0  # costs are twice the negative logarithm of a probability
 JUMP_COST = 14.0
-_JUMP_SUSPECTED = 14.0  # chi-squared of three degrees of freedom
+MIN_JUMP_SATELLITES = 5  # a jump would explain anything that fewer say
 _SETTLED = 0.15
 _REFUSED = 30.0  # a refused measurement's variance, over its misfit squared
 
 
 class Judgement(NamedTuple):
-    """Each measurement's misfit in sigmas, and the variance that it takes to make it fit."""
+    """Each measurement's misfit, and the variance that it takes to make it fit."""
 
+    misfits: Array  # from what the prediction and all the others say
     sigmas: Array
     extra_variance: Array
     jump_variance: float  # what the prediction lacks on each axis
     whitening: Array  # with both of those added
+
+
+class Weights(NamedTuple):
+    """Misfits and added variances as in `Judgement`, and the cost of that account."""
+
+    misfits: Array
+    sigmas: Array
+    extra_variance: Array
+    cost: float
 
 
 class Outcome(NamedTuple):
@@ -80,41 +91,57 @@ def _lower_inverse(lower: Array) -> Array:
 
 
 def judge(
-    innovation: Array, covariance: Array, towards: Array, trusted_sigmas: float, gate_sigmas: float
+    innovation: Array,
+    covariance: Array,
+    rows: Differences,
+    trusted_sigmas: float,
+    gate_sigmas: float,
 ) -> Judgement:
-    """The likelier of two accounts: the prediction holds, or it jumped along the axes of `towards`."""
-    whitening, log_determinant = whiten(covariance)
-    sigmas, extra, cost = reweigh(innovation, whitening, trusted_sigmas, gate_sigmas)
-    design, white = whitening @ towards, whitening @ innovation
+    """The likelier of two accounts: some satellites are wrong, or the prediction jumped."""
+
+    def account(covariance: Array) -> tuple[float, Judgement]:
+        whitening, cost = whiten(covariance)
+        misfits, sigmas, extra, fit = reweigh(innovation, whitening, trusted_sigmas, gate_sigmas)
+        cost += fit + _outliers_cost(sigmas, rows.satellite, gate_sigmas)
+        return cost, Judgement(misfits, sigmas, extra, 0.0, whitening)
+
+    cost, verdict = account(covariance)
+    design, white = verdict.whitening @ rows.towards_ecef, verdict.whitening @ innovation
     jump = np.linalg.solve(design.T @ design + 1e-9 * np.eye(3), design.T @ white)
-    jump_variance = 0.0
-    if len(innovation) > 2 and white @ design @ jump > _JUMP_SUSPECTED:
+    if white @ design @ jump > JUMP_COST and rows.satellites() >= MIN_JUMP_SATELLITES:
         variance = min(float(jump @ jump), 9 * float(np.var(innovation)))
-        widened = covariance + variance * towards @ towards.T
-        rival, rival_log_determinant = whiten(widened)
-        *moved, moved_cost = reweigh(innovation, rival, trusted_sigmas, gate_sigmas)
-        if moved_cost + rival_log_determinant + JUMP_COST < cost + log_determinant:
-            (sigmas, extra), covariance, whitening, jump_variance = moved, widened, rival, variance
-    if extra.any():
-        whitening, _ = whiten(covariance + np.diag(extra))
-    return Judgement(sigmas, extra, jump_variance, whitening)
+        widened = covariance + variance * rows.towards_ecef @ rows.towards_ecef.T
+        rival_cost, rival = account(widened)
+        if rival_cost + JUMP_COST < cost:
+            covariance, verdict = widened, rival._replace(jump_variance=variance)
+    if verdict.extra_variance.any():
+        return verdict._replace(whitening=whiten(covariance + np.diag(verdict.extra_variance))[0])
+    return verdict
+
+
+def _outliers_cost(sigmas: Array, satellite: Integers, gate_sigmas: float) -> float:
+    """What to add to the fit's cost: a satellite is one fault, however many signals it spoils."""
+    refused = abs(sigmas) > gate_sigmas
+    costs = np.log(_REFUSED * sigmas[refused] ** 2)
+    worst = dict(zip(satellite[refused].tolist(), costs.tolist(), strict=True))
+    return sum(worst.values()) - costs.sum() + len(worst) * (OUTLIER_COST - math.log(_REFUSED))
 
 
 def reweigh(
     innovation: Array, whitening: Array, trusted_sigmas: float, gate_sigmas: float
-) -> tuple[Array, Array, float]:
+) -> Weights:
     """Widen, or narrow again, one measurement's variance at a time: the worst suited first.
 
     Up to `trusted_sigmas` it keeps its weight. Then its pull fades, and beyond the gate it has none.
-    Gives the misfits in sigmas, the added variances, and the cost of this account.
     """
     information = whitening.T @ whitening
     extra = np.zeros(len(innovation))
-    sigmas, cost = extra.copy(), 0.0
+    misfits, sigmas, cost = extra, extra, 0.0
     for _ in range(3 * len(innovation)):
         precision = np.maximum(information.diagonal(), 1e-30)
         variance = np.maximum(1 / precision - extra, 1e-10 / precision)
-        sigmas = information @ innovation / precision / np.sqrt(variance)
+        misfits = information @ innovation / precision
+        sigmas = misfits / np.sqrt(variance)
         squared = sigmas**2
         factor = np.where(squared > gate_sigmas**2, _REFUSED * squared, squared / trusted_sigmas**2)
         factor = np.clip(factor, 1.0, 1e9)
@@ -128,6 +155,4 @@ def reweigh(
         information -= np.outer(column * (change / growth), column)
         extra[worst] = max(extra[worst] + change, 0.0)
         cost += math.log(growth)
-    refused = np.count_nonzero(abs(sigmas) > gate_sigmas)
-    cost += innovation @ information @ innovation + refused * (OUTLIER_COST - math.log(_REFUSED))
-    return sigmas, extra, float(cost)
+    return Weights(misfits, sigmas, extra, cost + float(innovation @ information @ innovation))

@@ -37,6 +37,10 @@ class Differences(NamedTuple):
         """Only these rows."""
         return Differences(*(column[index] for column in self))
 
+    def satellites(self) -> int:
+        """How many satellites the rows are of."""
+        return len(set(self.satellite.tolist()))
+
 
 class SignalMatcher:
     """Chooses for each constellation and band how A's and B's signals are paired.

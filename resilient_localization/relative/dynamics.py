@@ -17,18 +17,18 @@ from ..core.geodesy import Array
 from .odometry import Leg
 
 BASELINE, VELOCITY, ACCELERATION = slice(0, 3), slice(3, 6), slice(6, 9)
-ODOMETRY = slice(9, 13)  # A's errors of scale and heading, then B's
-MOTION = slice(0, 13)
+ODOMETRY = slice(9, 15)  # A's errors of scale, heading and pitch, then B's
+MOTION = slice(0, 15)
 SIGNS = (-1.0, 1.0)
 
 UNKNOWN_SPEED_MPS = 20.0
 # One road vehicle, along the ground and vertically.
-MANOEUVRE_MPS2 = (1.0, 0.2)
+MANOEUVRE_MPS2 = (1.0, 0.1)
 MANOEUVRE_S = 2.0
-BUMPS_M2PS3 = (0.01, 0.01)
+BUMPS_M2PS3 = (0.01, 0.003)
 # Odometry from wheels and a gyro.
-ODOMETRY_SIGMAS = np.array([0.02, 0.03, 0.02, 0.03])
-ODOMETRY_MEMORY_S = 600.0
+ODOMETRY_SIGMAS = np.tile([0.02, 0.03, 0.02], 2)  # of scale, heading and pitch
+ODOMETRY_MEMORY_S = np.tile([1000.0, 300.0, 100.0], 2)
 DRIFT_MPS = 0.01
 DRIFT_S = 10.0
 WALK_M = 0.02  # in one second
@@ -61,7 +61,17 @@ class Vehicle(NamedTuple):
     leg: Leg | None
 
 
-def rate(vehicles: tuple[Vehicle, Vehicle]) -> Rate:
+Vehicles = tuple[Vehicle, Vehicle]
+
+
+def velocity(vehicles: Vehicles, side: int, mean: Array) -> Array:
+    """The velocity of a vehicle with odometry, less the errors that have been learned."""
+    axes, leg = vehicles[side]
+    assert leg is not None
+    return leg.last_mps @ axes + _by_errors(leg.last_mps, axes) @ mean[_errors(side)]
+
+
+def rate(vehicles: Vehicles) -> Rate:
     """The baseline's rate at the end of a step."""
     design, known_mps, jitter = np.zeros((3, MOTION.stop)), np.zeros(3), 0.0
     design[:, VELOCITY] = np.eye(3)
@@ -73,17 +83,15 @@ def rate(vehicles: tuple[Vehicle, Vehicle]) -> Rate:
     return Rate(design, known_mps, jitter)
 
 
-def first_covariance(vehicles: tuple[Vehicle, Vehicle], sigma_m: float) -> Array:
+def first_variances(vehicles: Vehicles, sigma_m: float) -> Array:
     """What is known of the motion states when nothing has been measured."""
     free = sum(leg is None for _, leg in vehicles)
-    velocity = free * UNKNOWN_SPEED_MPS**2 + 0.1**2
-    variances = np.repeat([sigma_m**2, velocity, free * MANOEUVRE_MPS2[0] ** 2], 3)
-    return np.diag(np.concatenate([variances, ODOMETRY_SIGMAS**2]))
+    speed = free * UNKNOWN_SPEED_MPS**2 + DRIFT_MPS**2
+    variances = np.repeat([sigma_m**2, speed, free * MANOEUVRE_MPS2[0] ** 2], 3)
+    return np.concatenate([variances, ODOMETRY_SIGMAS**2])
 
 
-def step(
-    elapsed_s: float, vehicles: tuple[Vehicle, Vehicle], before: tuple[Vehicle, Vehicle]
-) -> Step:
+def step(elapsed_s: float, vehicles: Vehicles, before: Vehicles) -> Step:
     """The step over `elapsed_s`. `before` is the last step's, as odometry comes and goes."""
     free = sum(leg is None for _, leg in vehicles)
     along, level, vertical = _kinematics(round(elapsed_s, 3), free)
@@ -92,8 +100,8 @@ def step(
     transition, noise = np.zeros((2, MOTION.stop, MOTION.stop))
     transition[:9, :9] = _on_axes(along, np.eye(3))
     noise[:9, :9] = _on_axes(level, np.eye(3) - up_only) + _on_axes(vertical, up_only)
-    kept = math.exp(-elapsed_s / ODOMETRY_MEMORY_S)
-    transition[ODOMETRY, ODOMETRY] = kept * np.eye(4)
+    kept = np.exp(-elapsed_s / ODOMETRY_MEMORY_S)
+    transition[ODOMETRY, ODOMETRY] = np.diag(kept)
     noise[ODOMETRY, ODOMETRY] = np.diag((1 - kept**2) * ODOMETRY_SIGMAS**2)
 
     shift = np.zeros(MOTION.stop)
@@ -120,13 +128,15 @@ def step(
 
 
 def _errors(side: int) -> slice:
-    return slice(ODOMETRY.start + 2 * side, ODOMETRY.start + 2 * side + 2)
+    return slice(ODOMETRY.start + 3 * side, ODOMETRY.start + 3 * side + 3)
 
 
 def _by_errors(vector_enu: Array, axes_ecef: Array) -> Array:
-    """How a vector from odometry changes with its errors of scale and heading."""
+    """How a vector from odometry changes with its errors of scale, heading and pitch."""
     east, north, _ = vector_enu
-    return axes_ecef.T @ np.array([[east, -north], [north, east], [0.0, 0.0]])
+    return axes_ecef.T @ np.array(
+        [[east, -north, 0.0], [north, east, 0.0], [0.0, 0.0, math.hypot(east, north)]]
+    )
 
 
 def _on_axes(along: Array, axes: Array) -> Array:

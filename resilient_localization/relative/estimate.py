@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from ..core.geodesy import Array
 from ..core.gnss_records import Flags, Integers
 from ..fusion.stationarity import LONG_EPOCHS
-from .dynamics import MOTION, Step
+from .dynamics import BASELINE, MOTION, Step
 
 
 class Kind(IntEnum):
@@ -51,6 +52,25 @@ class Design(NamedTuple):
         return product
 
 
+class Frame(NamedTuple):
+    """What the updates of one epoch share."""
+
+    t: float
+    elapsed_s: float
+    about: Array  # the motion states that the rows were differenced about
+    geometry: Array  # how each row's range changes with them
+    speed_mps: float  # A's
+
+    @property
+    def length_m(self) -> float:
+        """The baseline's length."""
+        return math.hypot(*self.about[BASELINE])
+
+    def moved_m(self, estimate: Estimate) -> Array:
+        """What this epoch's updates have so far made of each row's range."""
+        return self.geometry @ (estimate.mean[MOTION] - self.about)
+
+
 class Estimate:
     """A Gaussian over the states, with a note beside each."""
 
@@ -63,16 +83,24 @@ class Estimate:
         """Which states are of this kind."""
         return self.notes["kind"] == int(kind)
 
-    def slots(self, kind: Kind, names: Integers, t: float) -> tuple[Integers, Flags]:
-        """Where these states are, and which are new. A new one is zero, with no variance yet."""
+    def find(self, kind: Kind, names: Integers) -> Integers:
+        """Where those of these states are that exist."""
+        place = self._places(kind)
+        return np.array([place[name] for name in names.tolist() if name in place], dtype=np.int64)
+
+    def _places(self, kind: Kind) -> dict[int, int]:
         own = np.flatnonzero(self.of(kind))
-        place = dict(zip(self.notes["name"][own].tolist(), own.tolist(), strict=True))
+        return dict(zip(self.notes["name"][own].tolist(), own.tolist(), strict=True))
+
+    def slots(self, kind: Kind, names: Integers, t: float) -> tuple[Integers, Flags]:
+        """Where these states are, and which are new: zero, with no variance yet. All count as seen."""
+        place = self._places(kind)
         size = len(self.mean)
         added = [name for name in dict.fromkeys(names.tolist()) if name not in place]
         if added:
             place.update((name, slot) for slot, name in enumerate(added, size))
             notes = np.zeros(len(added), _NOTE)
-            notes["kind"], notes["name"], notes["born_t"], notes["seen_t"] = kind, added, t, t
+            notes["kind"], notes["name"], notes["born_t"] = kind, added, t
             notes["series"] = notes["integer"] = np.nan
             self.notes = np.concatenate([self.notes, notes])
             self.mean = np.concatenate([self.mean, np.zeros(len(added))])
@@ -80,7 +108,16 @@ class Estimate:
             covariance[:size, :size] = self.covariance
             self.covariance = covariance
         slots = np.array([place[name] for name in names.tolist()], dtype=np.int64)
+        self.notes["seen_t"][slots] = t
         return slots, slots >= size
+
+    def unseen(self, kind: Kind, names: Integers, since_t: float) -> Flags:
+        """The states of this kind that are not among the names, and were last seen before then."""
+        gone = self.of(kind) & (self.notes["seen_t"] < since_t)
+        candidates = np.flatnonzero(gone)
+        present = set(names.tolist())
+        gone[candidates] = [name not in present for name in self.notes["name"][candidates].tolist()]
+        return gone
 
     def drop(self, gone: Flags) -> None:
         """Remove the marked states. What they told about the others stays."""
@@ -109,6 +146,22 @@ class Estimate:
         self.covariance[MOTION] = step.transition @ self.covariance[MOTION]
         self.covariance[:, MOTION] = self.covariance[:, MOTION] @ step.transition.T
         self.covariance[MOTION, MOTION] += step.noise
+
+    def widen(self, axes: slice, variance: float) -> None:
+        """Add noise on each of three axes."""
+        if variance:
+            self.covariance[axes, axes] += variance * np.eye(3)
+
+    def loosen(self, variance_m2: float) -> None:
+        """Be at least this unsure of the baseline, and keep what ties the other states to it."""
+        lacking_m2 = variance_m2 - self.covariance[BASELINE, BASELINE].trace() / 3
+        if lacking_m2 > 0:
+            ties = np.linalg.solve(self.covariance[BASELINE, BASELINE], self.covariance[BASELINE])
+            self.covariance += lacking_m2 * ties.T @ ties
+
+    def level_variance_m2(self, axes_ecef: Array) -> float:
+        """The baseline's variance, east plus north."""
+        return float(np.sum(axes_ecef[:2] @ self.covariance[BASELINE, BASELINE] * axes_ecef[:2]))
 
     def fade(self, slots: Integers, kept: Array | float) -> None:
         """Shrink these states towards zero, as a Gauss-Markov process does."""

@@ -1,7 +1,8 @@
-"""Whole cycles for the float ambiguities: found, validated, held, challenged and released.
+"""Whole cycles for the float ambiguities: found, held, challenged and released.
 
-The integers are never fed back. The float filter stays as a rival that owes them nothing, and the
-fixed baseline is worked out from it afresh at each epoch, so a release leaves no trace.
+While the sky is good the integers are not fed back. The float filter stays a rival that owes them
+nothing, and the fixed baseline is worked out from it at each epoch, so a release leaves no trace.
+Only a proven fix that is about to lose its satellites hands what it knows to the filter.
 """
 
 from __future__ import annotations
@@ -12,198 +13,200 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.geodesy import Array
-from ..core.gnss_records import Flags, Integers
-from .consistency import double_differences, reweigh, whiten
+from ..core.gnss_records import Integers
+from .consistency import reweigh, whiten
 from .dynamics import MOTION
-from .estimate import Estimate
-from .integer_search import Lattice
+from .estimate import Design, Estimate, Kind
 from .phase_update import Phases
+from .validation import (
+    MAX_SEARCHED,
+    MIN_DIRECTIONS,
+    Floats,
+    directions,
+    first_of_group,
+    is_beaten,
+    is_plausible,
+    paired,
+    validated,
+)
 
-MAX_SEARCHED = 22
-MIN_SATELLITES = 5
-MIN_RATIO = 2.0
-MIN_SUCCESS = 0.9
 RELEASE_SIGMAS = 4.5
 CHALLENGE_S = 3.0
 RETRY_S = 0.45
-MAX_MISFIT = 2.5
+SETTLED_S = 3.0  # older ambiguities are tried first
+PROVEN_S = 3.0
+SHARP_SIGMA_M = 0.04  # horizontally
+STALLED_S = 3.0
+STALLED_SIGMA_M = 0.5
+AMPLE_DIRECTIONS = 7
 
 
 class Fixed(NamedTuple):
-    """The motion states given the integers that are held, and whose those are."""
+    """The motion states given the integers that are held."""
 
     motion: Estimate
+    is_sharp: bool  # whether they put the baseline within centimetres
+
+
+class _Held(NamedTuple):
+    """The last epoch's integers, as a measurement of the ambiguities in metres."""
+
+    channel: Integers
     satellite: Integers
-    differences: int  # between satellites, however many signals each has
-
-
-class _Floats(NamedTuple):
-    """Ambiguities in cycles, as single differences."""
-
-    cycles: Array
-    covariance: Array
     group: Integers
-    satellite: Integers
-
-    def rows(self, index: Integers) -> _Floats:
-        return _Floats(
-            self.cycles[index],
-            self.covariance[index][:, index],
-            self.group[index],
-            self.satellite[index],
-        )
-
-    def independent(self) -> int:
-        """How many directions the double differences look in."""
-        satellites = set(self.satellite.tolist())
-        return len(satellites) - len({satellite // 100 for satellite in satellites})
+    wavelength_m: Array
+    slow_error_m2: Array
 
 
 class Fixer:
     """Keeps the integers of one estimate."""
 
     def __init__(self, wrong_fix_probability: float) -> None:
-        # With an honest covariance, the odds against the best are exp(-lead / 2).
+        self.released = 0
+        # With an honest covariance, the odds on the second-best candidate are exp(-lead / 2).
         self._lead = -2 * math.log(wrong_fix_probability)
         self._searched_t = self._challenged_t = -math.inf
-        self.released = 0
+        self._sharp_since_t = self._stalled_since_t = math.inf
+        self._proven: _Held | None = None
 
-    def fix(self, estimate: Estimate, phases: Phases, t: float) -> Fixed | None:
+    def fix(self, estimate: Estimate, phases: Phases, axes_ecef: Array, t: float) -> Fixed | None:
         """Bring the integers up to date, and give what follows from them."""
-        whole = np.flatnonzero(~phases.rows.half_cycle)
-        order = whole[np.argsort(phases.slow_error_m2.diagonal()[whole] % 1e3)]
+        order = np.argsort(phases.weakness)
+        order = order[~phases.rows.half_cycle[order]]
         slots, rows = phases.slots[order], phases.rows.rows(order)
-        covariance = estimate.covariance[slots][:, slots] + phases.slow_error_m2[order][:, order]
-        per_m = 1 / rows.wavelength_m
-        floats = _Floats(
-            estimate.mean[slots] * per_m,
-            covariance * np.outer(per_m, per_m),
-            rows.group,
-            rows.satellite,
+        slow_error_m2 = phases.slow_error_m2[order][:, order]
+        floats = _floats(
+            estimate, slots, rows.wavelength_m, slow_error_m2, rows.group, rows.satellite
         )
         integers = estimate.notes["integer"][slots]
-        age_s = t - estimate.notes["born_t"][slots]
 
         held, whitening = self._verify(floats, integers)
         if len(held) and t - self._challenged_t >= CHALLENGE_S:
-            self._challenged_t = t
-            if self._is_beaten(floats, integers, held):
-                self.released += 1
-                integers[:], held = np.nan, held[:0]
-        if t - self._searched_t >= RETRY_S and len(held) < len(slots):
+            self._challenged_t, best = t, held[:MAX_SEARCHED]
+            if is_beaten(floats.rows(best), integers[best], self._lead / 2):
+                held = self._release(integers)
+        if len(held) < len(slots) and t - self._searched_t >= RETRY_S:
             self._searched_t = t
-            if not len(held):
-                self._challenged_t = t
-            if self._extend(floats, integers, age_s):
+            if self._extend(floats, integers, t - estimate.notes["born_t"][slots]):
                 held, whitening = self._verify(floats, integers)
         estimate.notes["integer"][slots] = integers
-        if not len(held):
-            return None
-        gain = whitening @ (estimate.covariance[slots[held], MOTION] * per_m[held, None])
-        motion = estimate.motion()
-        motion.mean += whitening @ (integers - floats.cycles)[held] @ gain
-        motion.covariance -= gain.T @ gain
-        return Fixed(motion, rows.satellite[held], floats.rows(held).independent())
 
-    def _verify(self, floats: _Floats, integers: Array) -> tuple[Integers, Array]:
+        fixed, self._proven = None, None
+        if len(held):
+            gain = whitening @ (
+                estimate.covariance[slots[held], MOTION] / rows.wavelength_m[held, None]
+            )
+            motion = estimate.motion()
+            motion.mean += whitening @ (integers - floats.cycles)[held] @ gain
+            motion.covariance -= gain.T @ gain
+            is_sharp = motion.level_variance_m2(axes_ecef) <= SHARP_SIGMA_M**2
+            fixed = Fixed(motion, is_sharp and directions(rows.satellite[held]) >= MIN_DIRECTIONS)
+        is_sharp = fixed is not None and fixed.is_sharp
+        self._sharp_since_t = min(self._sharp_since_t, t) if is_sharp else math.inf
+        if t - self._sharp_since_t >= PROVEN_S:
+            of_held = (
+                x[held] for x in (rows.channel, rows.satellite, rows.group, rows.wavelength_m)
+            )
+            self._proven = _Held._make((*of_held, slow_error_m2[held][:, held]))
+        self._unstall(estimate, not is_sharp and directions(rows.satellite) >= AMPLE_DIRECTIONS, t)
+        return fixed
+
+    def before_losing(self, estimate: Estimate, going_on: Integers) -> None:
+        """Told which channels keep their lock, feed a proven fix back if it cannot stand without the rest."""
+        proven, self._proven = self._proven, None
+        if proven is None:
+            return
+        kept = np.isin(proven.channel, going_on)
+        if kept.all() or directions(proven.satellite[kept]) > MIN_DIRECTIONS:
+            return
+        slots = estimate.find(Kind.AMBIGUITY, proven.channel)
+        if len(slots) < len(proven.channel):
+            return
+        floats = _floats(
+            estimate,
+            slots,
+            proven.wavelength_m,
+            proven.slow_error_m2,
+            proven.group,
+            proven.satellite,
+        )
+        whitening, _ = whiten(floats.covariance, floats.group)
+        misfit_m = (estimate.notes["integer"][slots] - floats.cycles) * proven.wavelength_m
+        design = Design(np.zeros((len(slots), MOTION.stop)), (slots,))
+        estimate.correct(design, whitening / proven.wavelength_m, misfit_m)
+        self._sharp_since_t = math.inf
+
+    def _unstall(self, estimate: Estimate, is_stalled: bool, t: float) -> None:
+        """With ample phase and still no fix, the filter may be too sure of a wrong place."""
+        self._stalled_since_t = min(self._stalled_since_t, t) if is_stalled else math.inf
+        if t - self._stalled_since_t >= STALLED_S:
+            self._stalled_since_t = math.inf
+            estimate.loosen(STALLED_SIGMA_M**2)
+
+    def _release(self, integers: Array) -> Integers:
+        self.released += 1
+        self._sharp_since_t = math.inf
+        integers[:] = np.nan
+        return np.empty(0, dtype=np.int64)
+
+    def _verify(self, floats: Floats, integers: Array) -> tuple[Integers, Array]:
         """Release the integers that the floats have moved away from: one by one, or all."""
-        held = _paired(floats.group, np.isfinite(integers))
+        held = paired(floats.group, np.isfinite(integers))
         if not len(held):
             integers[:] = np.nan
             return held, np.empty((0, 0))
         part = floats.rows(held)
         whitening, _ = whiten(part.covariance, part.group)
-        misfit = _centred(integers[held] - part.cycles, part.group)
-        sigmas, _, _ = reweigh(misfit, whitening, RELEASE_SIGMAS, RELEASE_SIGMAS)
-        strayed = abs(sigmas) > RELEASE_SIGMAS
-        if not strayed.any() and _is_plausible(
+        misfit = integers[held] - part.cycles
+        misfit -= misfit[first_of_group(part.group)]
+        strayed = (
+            abs(reweigh(misfit, whitening, RELEASE_SIGMAS, RELEASE_SIGMAS).sigmas) > RELEASE_SIGMAS
+        )
+        if not strayed.any() and is_plausible(
             float(np.sum((whitening @ misfit) ** 2)), len(whitening)
         ):
             return held, whitening
-        if 0 < strayed.sum() <= (part.independent() - 3) / 2:
+        if 0 < len(set(part.satellite[strayed].tolist())) <= (directions(part.satellite) - 3) / 2:
             integers[held[strayed]] = np.nan
         else:
-            self.released += 1
-            integers[:] = np.nan
+            self._release(integers)
         return self._verify(floats, integers)
 
-    def _is_beaten(self, floats: _Floats, integers: Array, held: Integers) -> bool:
-        """Whether a fresh search finds other integers that are clearly better."""
-        held = held[:MAX_SEARCHED]
-        part = floats.rows(held)
-        matrix = double_differences(part.covariance, part.group)
-        if not len(matrix):
-            return False
-        covariance = matrix @ part.covariance @ matrix.T
-        found = Lattice(covariance).search(matrix @ part.cycles)
-        misfit = matrix @ (integers[held] - part.cycles)
-        distance = misfit @ np.linalg.solve(covariance, misfit)
-        return found is not None and distance - found.best_distance > self._lead / 2
-
-    def _extend(self, floats: _Floats, integers: Array, age_s: Array) -> bool:
-        """Fix as many more as can be validated, given those that are held."""
+    def _extend(self, floats: Floats, integers: Array, age_s: Array) -> bool:
+        """Fix as many more as can be validated, given those held: all, or else the best part."""
         grown = False
         while True:
-            held = np.isfinite(integers)
-            waiting = np.flatnonzero(~held)
-            young = np.minimum(age_s[waiting], 3.0).round()
-            waiting = waiting[np.argsort(-young, kind="stable")]
+            held, waiting = (
+                np.flatnonzero(np.isfinite(integers)),
+                np.flatnonzero(np.isnan(integers)),
+            )
+            waiting = waiting[
+                np.argsort(-np.minimum(age_s[waiting], SETTLED_S).round(), kind="stable")
+            ]
             count = min(len(waiting), MAX_SEARCHED)
-            while count and not self._try(floats, integers, waiting[:count]):
+            while count:
+                chosen = np.append(held, waiting[:count])
+                found = validated(floats.rows(chosen), integers[chosen], self._lead)
+                if found is not None:
+                    integers[chosen], grown = found, True
+                    break
                 count = count * 3 // 4
-            grown |= count > 0
             if count < MAX_SEARCHED:
                 return grown
 
-    def _try(self, floats: _Floats, integers: Array, tried: Integers) -> bool:
-        chosen = np.concatenate([np.flatnonzero(np.isfinite(integers)), tried])
-        part, values = floats.rows(chosen), integers[chosen]
-        # Held rows come first, so a group's reference is a held one wherever it has any.
-        _, first, member = np.unique(part.group, return_index=True, return_inverse=True)
-        rows = np.flatnonzero(first[member] != np.arange(len(chosen)))
-        references = first[member][rows]
-        known = np.count_nonzero(rows < len(chosen) - len(tried))
-        paired = np.union1d(rows, references)
-        if known == len(rows) or part.rows(paired).independent() < MIN_SATELLITES - 1:
-            return False
-        cross = part.covariance[rows] - part.covariance[references]
-        root = np.linalg.cholesky(cross[:, rows] - cross[:, references])
-        cycles = part.cycles[rows] - part.cycles[references]
-        misfit = (values[rows] - values[references] - cycles)[:known]
-        given = cycles[known:] + root[known:, :known] @ np.linalg.solve(
-            root[:known, :known], misfit
-        )
-        root = root[known:, known:]
-        if math.exp(np.log(root.diagonal()).mean()) > 0.25:  # hopeless: spare the search
-            return False
-        lattice = Lattice(root @ root.T)
-        found = lattice.search(given) if lattice.success_rate() >= MIN_SUCCESS else None
-        if found is None or not _is_plausible(found.best_distance, len(given)):
-            return False
-        excess = max(found.best_distance / len(given), 1.0)
-        lead = found.second_distance - found.best_distance
-        if lead < self._lead * excess or found.second_distance < MIN_RATIO * found.best_distance:
-            return False
-        pivots = references[known:]
-        values[pivots] = np.where(
-            np.isnan(values[pivots]), np.rint(part.cycles[pivots]), values[pivots]
-        )
-        values[rows[known:]] = values[pivots] + found.best
-        integers[chosen] = values
-        return True
 
-
-def _paired(group: Integers, chosen: Flags) -> Integers:
-    """The chosen rows that have another in their group."""
-    rows = np.flatnonzero(chosen)
-    _, member, counts = np.unique(group[rows], return_inverse=True, return_counts=True)
-    return rows[counts[member] > 1]
-
-
-def _centred(values: Array, group: Integers) -> Array:
-    _, first, member = np.unique(group, return_index=True, return_inverse=True)
-    return values - values[first][member]
-
-
-def _is_plausible(distance: float, count: int) -> bool:
-    return distance <= MAX_MISFIT * count + 12
+def _floats(
+    estimate: Estimate,
+    slots: Integers,
+    wavelength_m: Array,
+    slow_error_m2: Array,
+    group: Integers,
+    satellite: Integers,
+) -> Floats:
+    covariance = estimate.covariance[slots][:, slots] + slow_error_m2
+    return Floats(
+        estimate.mean[slots] / wavelength_m,
+        covariance / np.outer(wavelength_m, wavelength_m),
+        group,
+        satellite,
+    )

@@ -14,15 +14,19 @@ from .ranging import L1_WAVELENGTH_M, slant_factor
 CODE_M = 0.17
 RATE_MPS = 0.015
 PHASE_M = 0.0012
-PHASE_MULTIPATH_M = 0.002
+PHASE_MULTIPATH_M = 0.003
 IONOSPHERE_PER_M = 1e-6  # the gradient of its vertical delay
-CODE_DB = 15.0
-CODE_SIN = 1.5
+CODE_DB = 11.0
+CODE_SIN = 1.0
+SMOOTH_S = 4.0
+NEW_DB = 5.0
+FALL = 1.0
+CHIP_DB = 4.0
 RATE_DB = 7.0
 RATE_KNEE = 38.0
-CODE_KNEE = 42.0
+CODE_KNEE = 40.0
 _SEMICODELESS_DB = 9.0
-_MEDIAN_SIGMAS = 0.6745
+MEDIAN_SIGMAS = 0.6745
 
 
 def strength_dbhz(rows: Differences) -> Array:
@@ -36,25 +40,31 @@ def strength_dbhz(rows: Differences) -> Array:
     return np.clip(np.where(rows.cn0_dbhz > 0, cn0_dbhz, usual_dbhz), 10, 55)
 
 
-def _weakness(rows: Differences, knee_dbhz: float, decade_db: float) -> Array:
+def _weakness(cn0_dbhz: Array, knee_dbhz: float, decade_db: float) -> Array:
     """Half for each receiver with a strong signal, and growing tenfold each `decade_db` below."""
-    return (0.5 + 0.5 * 10 ** ((knee_dbhz - strength_dbhz(rows)) / decade_db)).sum(axis=1)
+    return (0.5 + 0.5 * 10 ** ((knee_dbhz - cn0_dbhz) / decade_db)).sum(axis=1)
 
 
-def code_variance_m2(rows: Differences) -> Array:
+def code_variance_m2(rows: Differences, cn0_dbhz: Array) -> Array:
     """Of the code, mostly multipath."""
     low = np.maximum(rows.sin_elevation, 0.1) ** -CODE_SIN
-    return CODE_M**2 * _weakness(rows, CODE_KNEE, CODE_DB) * low
+    narrow = (
+        (rows.group >> 16 == 1)
+        | (rows.group >> 16 == 2)
+        | (rows.group >> 16 == 41)
+        | (rows.group >> 16 == 42)
+    )
+    return CODE_M**2 * _weakness(cn0_dbhz + CHIP_DB * ~narrow[:, None], CODE_KNEE, CODE_DB) * low
 
 
 def rate_variance_m2ps2(rows: Differences) -> Array:
     """Of the Doppler shift, which grows steeply once the carrier is no longer locked."""
-    return RATE_MPS**2 * _weakness(rows, RATE_KNEE, RATE_DB)
+    return RATE_MPS**2 * _weakness(strength_dbhz(rows), RATE_KNEE, RATE_DB)
 
 
 def phase_weakness(rows: Differences) -> Array:
     """The phase's variance, as a multiple of one receiver's for a strong signal."""
-    return _weakness(rows, 43.0, 12.0) / np.maximum(rows.sin_elevation, 0.1)
+    return _weakness(strength_dbhz(rows), 43.0, 12.0) / np.maximum(rows.sin_elevation, 0.1)
 
 
 def ionosphere_sigma_m(rows: Differences, length_m: float) -> Array:
@@ -67,6 +77,24 @@ def median(values: Array) -> float:
     """The median, ten times quicker than numpy's on so few values."""
     ordered = np.sort(values)
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
+class RecentStrength:
+    """C/N0 over the last seconds. Receivers smooth their code, so it stays poor after a fade."""
+
+    def __init__(self) -> None:
+        self._recent: dict[int, list[float]] = {}
+
+    def follow(self, rows: Differences, elapsed_s: float) -> Array:
+        """Take this epoch's strengths. A newly found signal starts below its own."""
+        now_dbhz, channels = strength_dbhz(rows), rows.channel.tolist()
+        before_dbhz = np.array(list(map(self._recent.get, channels, (now_dbhz - NEW_DB).tolist())))
+        change = now_dbhz - before_dbhz
+        recent_dbhz = now_dbhz - change * np.exp(
+            -min(elapsed_s, 1.0) / SMOOTH_S * np.where(change < 0, FALL, 1)
+        )
+        self._recent = dict(zip(channels, recent_dbhz.tolist(), strict=True))
+        return recent_dbhz
 
 
 class Level:
@@ -85,6 +113,6 @@ class Level:
         span_s = min(elapsed_s, 1.0)
         weight = (len(sigmas) - unknowns) * span_s
         self._evidence = self._evidence * math.exp(-span_s / self._memory_s) + weight
-        ratio = min(max(median(abs(sigmas)) / _MEDIAN_SIGMAS, 0.4), 4.0)
+        ratio = min(max(median(abs(sigmas)) / MEDIAN_SIGMAS, 0.4), 4.0)
         value = self.value * ratio ** (weight / self._evidence)
         self.value = min(max(value, self._limits[0]), self._limits[1])

@@ -1,4 +1,4 @@
-"""The tightly coupled filter of one baseline: motion first, then Doppler, code and phase."""
+"""The tightly coupled filter of one baseline: motion first, then Doppler, phase and code."""
 
 from __future__ import annotations
 
@@ -7,32 +7,32 @@ from collections import Counter
 
 import numpy as np
 
-from ..core.geodesy import Array
 from ..core.gnss_records import Epoch
 from ..core.relative_settings import RelativeSettings
 from . import dynamics, noise
-from .code_update import CodeUpdate
+from .code_update import MULTIPATH_KEPT_S, CodeUpdate
 from .differences import Differences, SignalMatcher, differences
 from .doppler_update import DopplerUpdate
-from .dynamics import BASELINE, MOTION, ODOMETRY, VELOCITY, Vehicle
-from .estimate import Estimate, Kind
-from .fixing import Fixed, Fixer
+from .dynamics import BASELINE, MANOEUVRE_MPS2, MOTION, Rate, Vehicles
+from .epochs import SAME_TIME_S
+from .estimate import Estimate, Frame, Kind
+from .fixing import Fixer
 from .odometry import Odometry
 from .orbits import Orbits
 from .phase_update import PhaseUpdate
-from .ranging import Site
 from .records import SatelliteVerdict
-from .single_point import Standpoint, robust_fit
+from .single_point import Standpoint
+from .snapshot import snapshot
 from .solution import Solution
+from .travel import Travel, doppler_misfit, with_odometry
 from .verdicts import Verdicts
 
-MAX_GAP_S = 60.0
+MAX_GAP_S = 60.0  # after that, only the signals' delays are still known
 MAX_LENGTH_M = 200e3
 LOST_SIGMA_M = 100.0  # a vaguer baseline is found anew, as ranges are linear only near it
 ABSURD_M = 1000.0
-DOUBT_S = 5.0  # how long a jump makes the prediction less trusted
-FIXED_SIGMA_M = 0.04
-FIXED_DIFFERENCES = 4
+ABSURD_S = 1.5  # for so long, absurd epochs are the peer's fault and not the filter's
+COAST_SIGMA_M = 3.0
 
 
 class PairFilter:
@@ -41,38 +41,38 @@ class PairFilter:
     def __init__(
         self, settings: RelativeSettings, orbits: Orbits, odometry: tuple[Odometry, Odometry]
     ) -> None:
-        self._settings, self._orbits, self._odometry = settings, orbits, odometry
+        self._settings, self._orbits = settings, orbits
+        self._travel = Travel(odometry)
         self._matcher = SignalMatcher()
         self._doppler = DopplerUpdate()
         self._code = CodeUpdate(settings.outlier_detection)
         self._phase = PhaseUpdate()
         self._fixer = Fixer(settings.wrong_fix_probability)
-        self._estimate: Estimate | None = None
-        self._vehicles: tuple[Vehicle, Vehicle]
+        self._estimate = Estimate(np.zeros(MOTION.stop), np.eye(MOTION.stop))
+        self._vehicles: Vehicles | None = None  # of the step to `_t`; None while it is lost
         self._t = -math.inf
-        self._doubt_m2ps = 0.0
         self._solution: Solution | None = None
-        self._counts: Counter[str] = Counter(cycle_slips=0, code_outliers=0, jumps=0, starts=0)
-        self._motion_source = "none"
+        self._counts: Counter[str] = Counter(cycle_slips=0, code_outliers=0, starts=0)
+        self._velocity_source = "none"
 
     def status(self) -> dict[str, float | str]:
         """Counts, and what has been learned of the noise."""
         return {
             **self._counts,
+            "jumps": self._travel.jumps,
             "fixes_released": self._fixer.released,
-            "velocity_source": self._motion_source,
+            "velocity_source": self._velocity_source,
             "code_noise_factor": round(self._code.level.value, 2),
         }
 
     def predict(self, own: Standpoint) -> Solution | None:
         """The last solution carried on to A's epoch. The filter itself does not change."""
         last = self._solution
-        if last is None or own.t - last.t > self._settings.max_prediction_s + 0.02:
+        if last is None or own.t - last.t > self._settings.max_prediction_s + SAME_TIME_S:
             return None
-        vehicles = self._travel(own, last.t, last.motion)
         motion = last.motion.motion()
-        self._advance(motion, own.t - last.t, vehicles, last.vehicles)
-        return last._replace(motion=motion, vehicles=vehicles, state="predicted", satellites=0)
+        vehicles = self._travel.advance(motion, own, last.t, last.vehicles)
+        return Solution(own.t, last.measured_t, motion, vehicles, "predicted", 0)
 
     def update(
         self, own: Standpoint, a: Epoch, b: Epoch
@@ -80,180 +80,148 @@ class PairFilter:
         """Take one pair of epochs. There is no solution if they hold too little for an update."""
         verdicts = Verdicts(a, b)
         try:
-            solution = self._update(own, *self._matcher.match(a, b), verdicts)
-        except np.linalg.LinAlgError:  # numbers that no receiver gives
-            self._estimate = solution = None
-        self._solution = solution or self._solution
+            with np.errstate(divide="raise", over="raise", invalid="raise"):
+                solution = self._update(own, *self._matcher.match(a, b), verdicts)
+        except (np.linalg.LinAlgError, FloatingPointError):  # numbers that no receiver gives
+            self._estimate = Estimate(np.zeros(MOTION.stop), np.eye(MOTION.stop))
+            self._vehicles = solution = None
+        self._solution = solution or self._coasted(own) or self._solution
         return solution, verdicts.all()
 
-    def _update(self, own: Standpoint, a: Epoch, b: Epoch, verdicts: Verdicts) -> Solution | None:
-        elapsed_s = min(own.t - self._t, MAX_GAP_S)
-        if self._estimate is not None and elapsed_s < MAX_GAP_S:
-            vehicles = self._travel(own, self._t, self._estimate)
-            self._advance(self._estimate, elapsed_s, vehicles, self._vehicles)
-            self._doubt_m2ps *= math.exp(-elapsed_s / DOUBT_S)
-            self._vehicles, self._t = vehicles, own.t
-        else:
-            self._estimate = None
-        estimate = self._estimate
-        if estimate is None or estimate.covariance[BASELINE, BASELINE].trace() > LOST_SIGMA_M**2:
-            estimate = self._start(own, a, b, verdicts)
-            if estimate is None:
-                return None
-
-        about = estimate.mean[MOTION].copy()
-        rate = dynamics.rate(self._vehicles)
-        velocity = rate.design @ about + rate.known_mps
-        own = self._with_odometry(own, about, velocity, a)
-        rows, lag_s = differences(a, b, self._orbits, own, about[BASELINE], velocity)
-        rows = self._usable(rows, verdicts)
-        sane = (
-            abs(rows.code_m - noise.median(rows.code_m)) < ABSURD_M
-            if len(rows.code_m)
-            else rows.lost_lock
-        )
-        verdicts.refuse(rows.satellite[~sane], "code outlier")
-        if sane.sum() <= len(sane) / 2 and len(sane) > 4:
-            if self._solution is None or own.t - self._solution.t > 1.5:
-                self._estimate = None
+    def _coasted(self, own: Standpoint) -> Solution | None:
+        """While the peer is heard but the sky is not, odometry carries the baseline a long way."""
+        solution = self.predict(own)
+        if solution is None or not all(vehicle.leg for vehicle in solution.vehicles):
             return None
-        rows = rows.rows(sane)
-        if len(set(rows.satellite.tolist())) < 2:
+        variance_m2 = solution.motion.level_variance_m2(own.site.axes_ecef)
+        return solution if variance_m2 < COAST_SIGMA_M**2 else None
+
+    def _update(self, own: Standpoint, a: Epoch, b: Epoch, verdicts: Verdicts) -> Solution | None:
+        estimate, vehicles, elapsed_s = self._estimate, self._vehicles, own.t - self._t
+        if elapsed_s > MAX_GAP_S:
+            estimate.drop(estimate.of(Kind.AMBIGUITY) | estimate.of(Kind.MULTIPATH))
+            vehicles, elapsed_s = None, MAX_GAP_S
+        if vehicles is not None:
+            vehicles = self._travel.advance(estimate, own, self._t, vehicles)
+        if vehicles is None or estimate.covariance[BASELINE, BASELINE].trace() > LOST_SIGMA_M**2:
+            vehicles = self._start(own, a, b, verdicts)
+        self._vehicles = vehicles
+        if vehicles is None:
+            return None
+        self._t = own.t
+
+        about, rate = estimate.mean[MOTION].copy(), dynamics.rate(vehicles)
+        velocity_mps = rate.design @ about + rate.known_mps
+        own = with_odometry(own, vehicles, about)
+        rows, lag_s = differences(a, b, self._orbits, own, about[BASELINE], velocity_mps)
+        rows = self._sane(self._usable(rows, verdicts), verdicts)
+        if rows.satellites() < 2:
+            estimate.drop(estimate.of(Kind.AMBIGUITY))
             return None
 
         # B measured `lag_s` later, and how far it went in that time is known only so well.
-        lag_m2 = (own.sigma_velocity_mps * lag_s) ** 2 + (
-            dynamics.MANOEUVRE_MPS2[0] * lag_s**2 / 2
-        ) ** 2
-        estimate.covariance[BASELINE, BASELINE] += 2 * lag_m2 * np.eye(3)
+        lag_m2 = (own.sigma_velocity_mps * lag_s) ** 2 + (MANOEUVRE_MPS2[0] * lag_s**2 / 2) ** 2
+        estimate.widen(BASELINE, 2 * lag_m2)
         geometry = -rows.towards_ecef @ (np.eye(3, MOTION.stop) + lag_s * rate.design)
-        speed_mps = math.hypot(*own.velocity_ecef_mps)
-        self._by_doppler(estimate, rows, rate, lag_s, elapsed_s, speed_mps)
-        phases = None
-        if self._settings.relative_mode == "carrier":
-            phases = self._phase.apply(estimate, rows, geometry, about, own.t, elapsed_s)
-        code = self._code.apply(estimate, rows, geometry, about, own.t, elapsed_s, speed_mps)
-        self._doubt(
-            estimate, code.jump_variance + (phases.jump_variance if phases else 0.0), elapsed_s
+        speeds_mps = [math.hypot(*own.velocity_ecef_mps + side * velocity_mps) for side in (0, 1)]
+        speed_mps = max(min(speeds_mps) - own.sigma_velocity_mps, 0.0)
+        frame = Frame(own.t, elapsed_s, about, geometry, speed_mps)
+        self._forget(rows, own.t)
+        jitter = rate.jitter_m2ps2 + (MANOEUVRE_MPS2[0] * lag_s) ** 2
+        self._by_doppler(rows, vehicles, rate._replace(jitter_m2ps2=jitter), frame)
+        solution = self._by_ranges(rows, vehicles, frame, verdicts)
+        if solution is not None:
+            solution.motion.widen(BASELINE, lag_m2)
+        return solution
+
+    def _forget(self, rows: Differences, t: float) -> None:
+        estimate, tracked = self._estimate, np.isfinite(rows.phase_m)
+        self._fixer.before_losing(estimate, rows.channel[tracked & ~rows.lost_lock])
+        estimate.drop(
+            estimate.unseen(Kind.AMBIGUITY, rows.channel[tracked], t)
+            | estimate.unseen(Kind.MULTIPATH, rows.channel, t - MULTIPATH_KEPT_S)
+            | estimate.unseen(Kind.DELAY, rows.group, t - MAX_GAP_S)
         )
+
+    def _by_doppler(self, rows: Differences, vehicles: Vehicles, rate: Rate, frame: Frame) -> None:
+        jump = self._doppler.apply(
+            self._estimate, rows, *doppler_misfit(rows, vehicles, rate), frame
+        )
+        if jump:
+            self._travel.velocity_jumped(self._estimate, jump, frame.t, frame.elapsed_s)
+        other = "motion model" if jump is None else "Doppler"
+        self._velocity_source = " and ".join(
+            dict.fromkeys("odometry" if leg else other for _, leg in vehicles)
+        )
+
+    def _by_ranges(
+        self, rows: Differences, vehicles: Vehicles, frame: Frame, verdicts: Verdicts
+    ) -> Solution | None:
+        estimate, phases, fixed = self._estimate, None, None
+        if self._settings.relative_mode == "carrier":
+            phases = self._phase.apply(estimate, rows, frame)
+        code = self._code.apply(estimate, rows, frame)
         self._counts["code_outliers"] += int((~code.used).sum())
-        fixed = None
+        if jump_m2 := code.jump_variance + (phases.jump_variance if phases else 0.0):
+            self._travel.baseline_jumped(estimate, jump_m2, frame.t, frame.elapsed_s)
         if phases is not None:
             self._counts["cycle_slips"] += int(phases.slipped.sum())
-            # The code's update has added and dropped states, so the ambiguities have moved.
-            slots, _ = estimate.slots(Kind.AMBIGUITY, phases.rows.channel, own.t)
-            fixed = self._fixer.fix(estimate, phases._replace(slots=slots), own.t)
+            fixed = self._fixer.fix(estimate, phases, vehicles[0].axes_ecef, frame.t)
         used = verdicts.measured(rows, code, phases)
         if used < 2:
             return None
-        motion = fixed.motion if fixed else estimate.motion()
-        motion.covariance[BASELINE, BASELINE] += lag_m2 * np.eye(3)
         state = "code" if phases is None or len(phases.slots) < 2 else "float"
-        if fixed and _is_sharp(fixed, own.site):
-            state = "fixed"
-        return Solution(own.t, motion, self._vehicles, state, used)
+        motion = fixed.motion if fixed else estimate.motion()
+        return Solution(
+            frame.t, frame.t, motion, vehicles, "fixed" if fixed and fixed.is_sharp else state, used
+        )
 
-    def _travel(self, own: Standpoint, since_t: float, motion: Estimate) -> tuple[Vehicle, Vehicle]:
-        leg_a, leg_b = (odometry.leg(since_t, own.t) for odometry in self._odometry)
-        site_b = Site.at(own.site.position_ecef_m + motion.mean[BASELINE]) if leg_b else own.site
-        return Vehicle(own.site.axes_ecef, leg_a), Vehicle(site_b.axes_ecef, leg_b)
+    def _start(self, own: Standpoint, a: Epoch, b: Epoch, verdicts: Verdicts) -> Vehicles | None:
+        """Find the baseline from this epoch's code alone, as a place to linearise about.
 
-    def _advance(
-        self,
-        estimate: Estimate,
-        elapsed_s: float,
-        vehicles: tuple[Vehicle, Vehicle],
-        before: tuple[Vehicle, Vehicle],
-    ) -> None:
-        estimate.advance(dynamics.step(elapsed_s, vehicles, before))
-        estimate.covariance[BASELINE, BASELINE] += self._doubt_m2ps * elapsed_s * np.eye(3)
-
-    def _doubt(self, estimate: Estimate, jump_m2: float, elapsed_s: float) -> None:
-        """After a jump, expect more: the odometry may be slipping."""
-        if jump_m2:
-            self._counts["jumps"] += 1
-            estimate.covariance[VELOCITY, VELOCITY] += min(jump_m2 / elapsed_s**2, 4.0) * np.eye(3)
-            self._doubt_m2ps = max(self._doubt_m2ps, min(jump_m2 / elapsed_s / 4, 1.0))
-
-    def _start(self, own: Standpoint, a: Epoch, b: Epoch, verdicts: Verdicts) -> Estimate | None:
-        """Find the baseline from this epoch's code alone, as a place to linearise about."""
-        baseline_m = np.zeros(3)
+        The ambiguities stay, for logs with one epoch in many seconds.
+        """
+        mean = np.zeros(MOTION.stop)
         for _ in range(6):
-            rows = self._usable(
-                differences(a, b, self._orbits, own, baseline_m, np.zeros(3))[0], verdicts
+            rows, _ = differences(a, b, self._orbits, own, mean[BASELINE], np.zeros(3))
+            rows = self._usable(rows, verdicts)
+            if rows.satellites() < 4:
+                return None
+            found = snapshot(
+                rows, rows.code_m, noise.code_variance_m2(rows, noise.strength_dbhz(rows))
             )
-            satellites = set(rows.satellite.tolist())
-            if len(satellites) < 4:
+            mean[BASELINE] += found.offset_ecef_m
+            if not math.hypot(*mean[BASELINE]) < MAX_LENGTH_M:
                 return None
-            design = np.column_stack([-rows.towards_ecef, np.ones(len(rows.group))])
-            weights = 1 / noise.code_variance_m2(rows)
-            step = robust_fit(design, rows.code_m - noise.median(rows.code_m), weights, 3.0)
-            baseline_m = baseline_m + step[:3]
-            if not math.hypot(*baseline_m) < MAX_LENGTH_M:
-                return None
-            if math.hypot(*step[:3]) < 100:
+            if math.hypot(*found.offset_ecef_m) < LOST_SIGMA_M:
                 break
-        misfit_m = rows.code_m - design @ step
-        if noise.median(abs(misfit_m - noise.median(misfit_m))) > 50:
+        if noise.median(abs(found.sigmas)) > 100:
             return None
-        mean = np.concatenate([baseline_m, np.zeros(MOTION.stop - 3)])
-        self._vehicles = self._travel(own, own.t, Estimate(mean, np.empty(0)))
-        covariance = dynamics.first_covariance(self._vehicles, LOST_SIGMA_M)
-        if self._estimate is None:
-            self._estimate = Estimate(mean, covariance)
-            self._counts["starts"] += 1
-        else:  # logs of one epoch in many seconds keep their ambiguities
-            self._estimate.restart(np.arange(MOTION.stop), mean, covariance.diagonal())
-        self._t = own.t
-        return self._estimate
+        vehicles = self._travel.vehicles(own, own.t, mean[BASELINE])
+        self._estimate.restart(
+            np.arange(MOTION.stop), mean, dynamics.first_variances(vehicles, LOST_SIGMA_M)
+        )
+        self._counts["starts"] += 1
+        return vehicles
 
     def _usable(self, rows: Differences, verdicts: Verdicts) -> Differences:
         known = np.isfinite(rows.code_m)
         high = rows.sin_elevation >= math.sin(math.radians(self._settings.elevation_mask_deg))
         verdicts.refuse(rows.satellite[~known], "no ephemeris")
         verdicts.refuse(rows.satellite[known & ~high], "below the elevation mask")
-        verdicts.await_test(rows.satellite[known & high])
+        verdicts.refuse(rows.satellite[known & high], "too few satellites")  # unless it is measured
         return rows.rows(known & high)
 
-    def _with_odometry(
-        self, own: Standpoint, about: Array, velocity: Array, a: Epoch
-    ) -> Standpoint:
-        """Where A has no Doppler, either vehicle's odometry tells A's velocity better."""
-        if np.isfinite(a.doppler_hz).any() and own.sigma_velocity_mps < 1:
-            return own
-        for side, vehicle in enumerate(self._vehicles):
-            if vehicle.leg is not None:
-                known_mps = vehicle.leg.last_mps @ vehicle.axes_ecef
-                sigma_mps = 0.1 + 0.02 * math.hypot(*known_mps)
-                return own._replace(
-                    velocity_ecef_mps=known_mps - side * velocity, sigma_velocity_mps=sigma_mps
-                )
-        return own
-
-    def _by_doppler(
-        self,
-        estimate: Estimate,
-        rows: Differences,
-        rate: dynamics.Rate,
-        lag_s: float,
-        elapsed_s: float,
-        speed_mps: float,
-    ) -> None:
-        misfit_mps = rows.rate_mps[:, 1] - rows.rate_mps[:, 0]
-        jitter = rate.jitter_m2ps2 + (dynamics.MANOEUVRE_MPS2[0] * lag_s) ** 2
-        jump = self._doppler.apply(
-            estimate, rows, misfit_mps, rate.design, jitter, elapsed_s, speed_mps
-        )
-        if jump:
-            self._counts["jumps"] += 1
-            self._doubt_m2ps = max(self._doubt_m2ps, min(jump * elapsed_s, 1.0))
-            estimate.covariance[BASELINE, BASELINE] += jump * elapsed_s**2 * np.eye(3)
-        aided = all(vehicle.leg for vehicle in self._vehicles)
-        self._motion_source = "odometry" if aided else "motion model" if jump is None else "Doppler"
-
-
-def _is_sharp(fixed: Fixed, site: Site) -> bool:
-    """Whether the integers are enough to put the baseline within centimetres."""
-    level = site.axes_ecef[:2]
-    variance_m2 = (level @ fixed.motion.covariance[BASELINE, BASELINE] @ level.T).trace()
-    return fixed.differences >= FIXED_DIFFERENCES and variance_m2 <= FIXED_SIGMA_M**2
+    def _sane(self, rows: Differences, verdicts: Verdicts) -> Differences:
+        """Leave out what no multipath explains, in every mode: it would ruin the arithmetic."""
+        if not len(rows.code_m):
+            return rows
+        sane = abs(rows.code_m - noise.median(rows.code_m)) < ABSURD_M
+        if sane.all():
+            return rows
+        if sane.mean() <= 0.5:
+            sane[:] = False
+            if self._solution is None or self._t - self._solution.measured_t > ABSURD_S:
+                self._vehicles = None
+        verdicts.refuse(rows.satellite[~sane], "code outlier")
+        return rows.rows(sane)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,9 +30,10 @@ class Standpoint(NamedTuple):
     site: Site
     velocity_ecef_mps: Array
     sigma_velocity_mps: float
+    has_doppler: bool
 
 
-def robust_fit(design: Array, values: Array, weights: Array, spread: float) -> Array:
+def _robust_fit(design: Array, values: Array, weights: Array, spread: float) -> Array:
     """Least squares that bounds the pull of misfits beyond `spread`, to within `spread`."""
     kept = weights
     solution = np.full(design.shape[1], np.inf)
@@ -68,8 +70,9 @@ class Locator:
             site = Site.at(last.site.position_ecef_m + last.velocity_ecef_mps * (epoch.t - last.t))
         else:
             return None
-        velocity = _from_doppler(epoch, sight(states, site)) or self._from_track(epoch.t, site)
-        self._last = Standpoint(epoch.t, site, *velocity)
+        measured = _from_doppler(epoch, sight(states, site))
+        velocity = measured or self._from_track(epoch.t, site)
+        self._last = Standpoint(epoch.t, site, *velocity, measured is not None)
         return self._last
 
     def _from_code(self, epoch: Epoch, states: SatelliteStates) -> Site | None:
@@ -91,7 +94,7 @@ class Locator:
                 delay_m = delay_m + ionosphere_m(model, site, seen.towards_ecef, epoch.t_gps_s)
             misfit_m = epoch.code_m - seen.range_m - dispersion * delay_m
             design = np.hstack([-seen.towards_ecef, clocks])
-            step = robust_fit(design, misfit_m, _weights(epoch, seen), _CODE_SPREAD_M)
+            step = _robust_fit(design, misfit_m, _weights(epoch, seen), _CODE_SPREAD_M)
             if not np.linalg.norm(step[:3]) < 2 * SEMI_MAJOR_M:
                 return None
             site = Site.at(site.position_ecef_m + step[:3])
@@ -109,7 +112,9 @@ class Locator:
         elapsed_s = t - last.t
         surprise_m = site.position_ecef_m - last.site.position_ecef_m
         surprise_m -= last.velocity_ecef_mps * elapsed_s
-        return last.velocity_ecef_mps + surprise_m / max(elapsed_s, 1.0), 2.0
+        return last.velocity_ecef_mps + surprise_m / max(elapsed_s, 1.0), max(
+            2.0, math.hypot(*surprise_m)
+        )
 
 
 def _from_localizer(given: Position | None, t: float) -> Site | None:
@@ -124,7 +129,7 @@ def _from_doppler(epoch: Epoch, seen: Sight) -> tuple[Array, float] | None:
     if rows.sum() < 5:
         return None
     design = np.hstack([-seen.towards_ecef[rows], np.ones((rows.sum(), 1))])
-    solution = robust_fit(design, misfit_mps[rows], _weights(epoch, seen)[rows], _RATE_SPREAD_MPS)
+    solution = _robust_fit(design, misfit_mps[rows], _weights(epoch, seen)[rows], _RATE_SPREAD_MPS)
     scatter_mps = np.sqrt(np.sum((misfit_mps[rows] - design @ solution) ** 2) / (rows.sum() - 4))
     return (solution[:3], max(float(scatter_mps), 0.03)) if scatter_mps < 5 else None
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dynamics import BASELINE, Vehicle, rate
+from .dynamics import BASELINE, Vehicles, rate
 from .estimate import Estimate
 from .records import Baseline, SatelliteVerdict
 
@@ -15,9 +15,10 @@ from .records import Baseline, SatelliteVerdict
 class Solution(NamedTuple):
     """The best motion states, with the integers in them where there are any."""
 
-    t: float  # of the last epoch that measured it
+    t: float
+    measured_t: float
     motion: Estimate
-    vehicles: tuple[Vehicle, Vehicle]
+    vehicles: Vehicles
     state: str
     satellites: int
 
@@ -46,7 +47,7 @@ def as_baseline(
         (covariance + covariance.T) / 2,
         tuple((axes @ (design @ motion.mean + known_mps)).tolist()),
         solution.satellites,
-        t - solution.t,
+        t - solution.measured_t,
         verdicts,
         reason,
     )

@@ -28,10 +28,6 @@ class Verdicts:
         """Name satellites that are not used."""
         self._verdicts.update(dict.fromkeys(satellite.tolist(), (False, reason, math.nan)))
 
-    def await_test(self, satellite: Integers) -> None:
-        """Name satellites that are fit for use, should the epoch come to an update."""
-        self.refuse(satellite, "too few satellites")
-
     def measured(self, rows: Differences, code: Outcome, phases: Phases | None) -> int:
         """Take the updates' verdicts, and count the satellites that were used."""
         ratios: dict[int, float] = {}
@@ -41,7 +37,9 @@ class Verdicts:
         by_code, refused = (set(rows.satellite[kept].tolist()) for kept in (code.used, ~code.used))
         by_phase, slipped = set(), set()
         if phases is not None:
-            by_phase = set(phases.rows.satellite[phases.test_ratio <= 1].tolist())
+            by_phase = set(
+                phases.rows.satellite[(phases.test_ratio <= 1) & ~phases.slipped].tolist()
+            )
             slipped = set(phases.rows.satellite[phases.slipped].tolist())
         used = by_code | by_phase
         for satellite, ratio in ratios.items():
