@@ -63,6 +63,7 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
         results.write_truth(folder / results.TRUTH, truth)
     compiled.enable()
     gc.freeze()  # else every full collection walks all the imported modules
+    gc.set_threshold(50_000)  # records come by the million, and form no cycles
 
     localizer = Localizer(settings, calibration)
     track, events = _write_pass(localizer, source, folder, job, settings.gate)

@@ -20,6 +20,7 @@ class Kernel(Generic[P, R]):
 
     def __init__(self, source: Callable[P, R]) -> None:
         self.source = self.run = source
+        self.compiled: Callable[P, R] | None = None
         _kernels.append(self)
 
 
@@ -45,7 +46,7 @@ def enable() -> bool:
         register_jitable(_helpers.pop())
     for kernel in _kernels:
         try:
-            kernel.run = njit(cache=True)(kernel.source)
+            kernel.run = kernel.compiled = kernel.compiled or njit(cache=True)(kernel.source)
         except RuntimeError:  # no folder to cache in, and compiling at every start does not pay
             return False
     return True

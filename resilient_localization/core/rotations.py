@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from math import asin, atan2, cos, pi, sin, sqrt
 
+from .compiled import helper
 from .records import Quaternion, Vector3
 
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
 
 
+@helper
 def wrapped(angle_rad: float) -> float:
     """The same angle between -pi and pi."""
     return (angle_rad + pi) % (2 * pi) - pi
 
 
+@helper
 def product(a: Quaternion, b: Quaternion) -> Quaternion:
     """The rotation b followed by a."""
     ax, ay, az, aw = a
@@ -26,11 +29,13 @@ def product(a: Quaternion, b: Quaternion) -> Quaternion:
     )
 
 
+@helper
 def inverse(q: Quaternion) -> Quaternion:
     """The opposite rotation."""
     return (-q[0], -q[1], -q[2], q[3])
 
 
+@helper
 def normalized(q: Quaternion) -> Quaternion:
     """The nearest unit quaternion."""
     x, y, z, w = q
@@ -38,6 +43,7 @@ def normalized(q: Quaternion) -> Quaternion:
     return (x / norm, y / norm, z / norm, w / norm)
 
 
+@helper
 def rotated(q: Quaternion, v: Vector3) -> Vector3:
     """The vector turned by the rotation."""
     x, y, z, w = q
@@ -50,6 +56,7 @@ def rotated(q: Quaternion, v: Vector3) -> Vector3:
     )
 
 
+@helper
 def from_rotation_vector(x_rad: float, y_rad: float, z_rad: float) -> Quaternion:
     """The rotation about this axis by its length."""
     angle = sqrt(x_rad * x_rad + y_rad * y_rad + z_rad * z_rad)
@@ -79,6 +86,7 @@ def from_rpy(roll_rad: float, pitch_rad: float, yaw_rad: float) -> Quaternion:
     )
 
 
+@helper
 def to_rpy(q: Quaternion) -> Vector3:
     """Roll, pitch and yaw. Pointing straight up or down, roll is taken as zero."""
     x, y, z, w = q

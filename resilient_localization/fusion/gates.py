@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from math import log
 from typing import NamedTuple, TypeVar
 
@@ -33,8 +32,8 @@ class Gate:
 
     def copy(self: G) -> G:
         """An independent gate."""
-        twin = copy.copy(self)
-        twin.track = self.track.copy()
+        twin = object.__new__(type(self))
+        twin.__dict__ = {**self.__dict__, "track": self.track.copy()}
         return twin
 
     def advance(self, to: Waypoint) -> None:
@@ -56,6 +55,10 @@ class Gate:
     def verdict(self, sighting: Sighting, innovation: Innovation, used: bool, why: str) -> Verdict:
         """A verdict with this innovation's test ratio."""
         return Verdict(sighting.fix.t, used, why, innovation.distance2 / self.limit)
+
+    def is_unsettled(self) -> bool:
+        """Whether the track's uncertainty changes too fast to be carried on between steps."""
+        return self.track.slack_mps > 0 or not self.track.aligned
 
     def placed_by_user(self) -> None:
         """Learn that the track was moved by hand."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import inf
 from typing import NamedTuple
 
 MOST_MOVES = 4
@@ -23,11 +24,12 @@ class Moves(NamedTuple):
     """The recent moves, oldest first."""
 
     moves: tuple[Move, ...] = ()
+    doubt_until_t: float = -inf  # none is in doubt after this
 
     def followed_by(self, move: Move, t: float) -> Moves:
         """These and a new one, less those forgotten by now."""
         kept = (old for old in self.moves[1 - MOST_MOVES :] if t < old.forget_t)
-        return Moves((*kept, move))
+        return Moves((*kept, move), max(self.doubt_until_t, move.doubt_until_t))
 
     def undone_by(self, miss_m: complex, t: float) -> int | None:
         """The index of the move to whose starting place a fix with this miss has come back."""

@@ -76,7 +76,7 @@ class ResilientGate(Gate):
     def rival_reach_m(self) -> float:
         """Covers rivals that more than one fix supports, and fixes that may be right already."""
         track, dispute = self.track, self._dispute
-        reach_m = self._moves.reach_m(track.at.t, track.sigma_m()) if self._moves.moves else 0.0
+        reach_m = self._moves.reach_m(track.at.t, track.sigma_m()) if self._in_doubt() else 0.0
         if dispute and (dispute.fixes > 1 or dispute.onset.excess < 2):
             for rival in self._rivals:
                 reach_m = max(reach_m, abs(track.offset_m(rival.track)) + 3 * rival.track.sigma_m())
@@ -84,7 +84,7 @@ class ResilientGate(Gate):
 
     def overruled_m(self) -> complex:
         """The way back from the moves that are still in doubt."""
-        return self._moves.overruled_m(self.track.at.t) if self._moves.moves else 0j
+        return self._moves.overruled_m(self.track.at.t) if self._in_doubt() else 0j
 
     def decide(self, sighting: Sighting, innovation: Innovation) -> Judgement:
         """Give the fix to the leader, or to the rivals, of which one may then take the lead."""
@@ -263,7 +263,10 @@ class ResilientGate(Gate):
         forget_s = self._max_offset_s
         if undone is not None:
             earlier = self._moves.moves
-            self._support_s, self._moves = earlier[undone].support_s, Moves(earlier[:undone])
+            self._support_s, self._moves = (
+                earlier[undone].support_s,
+                self._moves._replace(moves=earlier[:undone]),
+            )
         elif why == OUTLASTED:
             doubt_s, forget_s = self._doubt_s(), 10 * support_s[0]
             self._support_s = (0.0, 0.0)
@@ -302,6 +305,9 @@ class ResilientGate(Gate):
         self._support_s = (0.0, 0.0)
         why = f"the fixes scatter by {wander_m:.1f} m, far above their claim: used with less weight"
         return self._accept(sighting, track.test(sighting), why, on_sufferance=False)
+
+    def _in_doubt(self) -> bool:
+        return self.track.at.t < self._moves.doubt_until_t
 
     def _doubt_s(self) -> float:
         return min(2 * self._support_s[0], LONGEST_DOUBT_S)

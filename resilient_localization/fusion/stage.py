@@ -238,17 +238,19 @@ class GateStage:
 def pose_of(gate: Gate, now: Waypoint, odometry: LocalOdometry) -> Pose:
     """The leading track, carried on from its last step to the newest odometry."""
     track = gate.track
-    x, at, g = track.x, track.at, track.gain()
+    x, at = track.x[: model.BIAS + 1].tolist(), track.at
+    g = model.gain(x[model.HEADING], x[model.SCALE], track.aligned)[0]
     roll_rad, pitch_rad, yaw_rad = odometry.rpy_rad
     rpy = (roll_rad, pitch_rad, rotations.wrapped(yaw_rad + phase(g)))
-    scale, var_yaw = track.scale()[0], track.heading_variance_rad2()
-    speed_mps, bias_rps = odometry.speed_mps * scale, x.item(model.BIAS)
+    scale = x[model.SCALE] if track.aligned else track.scale()[0]
+    var_yaw = track.heading_variance_rad2()
+    speed_mps, bias_rps = odometry.speed_mps * scale, x[model.BIAS]
     if not track.located:
         unknown = (nan, nan, nan, rpy, speed_mps, NO_VARIANCE, nan, var_yaw, nan)
         return Pose(now.t, False, *unknown, False, scale, bias_rps, odometry)
 
     step_m = complex(now.x_m - at.x_m, now.y_m - at.y_m)
-    lat_deg, lon_deg = track.geodetic(track.position_m() + g * step_m)
+    lat_deg, lon_deg = track.geodetic(complex(x[model.EAST], x[model.NORTH]) + g * step_m)
     var_east, var_north, cov = track.level_covariance_m2()
     since_m2 = (now.sigma_speed_mps * (now.t - at.t)) ** 2 + min(var_yaw, 1.0) * abs(step_m) ** 2
     var_east, var_north = var_east + since_m2, var_north + since_m2
@@ -262,7 +264,7 @@ def pose_of(gate: Gate, now: Waypoint, odometry: LocalOdometry) -> Pose:
         True,
         lat_deg,
         lon_deg,
-        x.item(model.UP) + now.z_m - at.z_m,
+        x[model.UP] + now.z_m - at.z_m,
         rpy,
         speed_mps,
         (var_east, var_north, track.cov.item(model.UP, model.UP)),

@@ -11,7 +11,9 @@ from .gates import Gate, Judgement
 from .sighting import Sighting
 from .waypoints import Waypoint, between
 
-STEP_S = 0.1  # covariance work runs at this period, and at each fix
+# Covariance work runs at each fix, and at least this often: sooner while the speed is in doubt.
+STEP_S, DOUBTFUL_STEP_S = 0.3, 0.1
+DOUBTFUL_MPS = 0.1
 SNAPSHOT_S = 0.5
 TOO_EARLY = "comes before the first IMU or wheel data"
 
@@ -105,7 +107,9 @@ class Timeline:
             gate.advance(between(self._waypoints[index - 1], waypoint, fixes[self._next].t))
             self._judge(fixes[self._next])
         bias = self._biases.get(t)
-        if bias or t - gate.track.at.t > STEP_S - (t - self._waypoints[index - 1].t) / 2:
+        doubtful = waypoint.sigma_speed_mps > DOUBTFUL_MPS or gate.is_unsettled()
+        step_s = DOUBTFUL_STEP_S if doubtful else STEP_S
+        if bias or t - gate.track.at.t > step_s - (t - self._waypoints[index - 1].t) / 2:
             gate.advance(waypoint)
             if bias:
                 gate.track.stand(*bias)

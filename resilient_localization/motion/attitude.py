@@ -5,6 +5,7 @@ from __future__ import annotations
 from math import isnan, nan, radians, sqrt
 
 from ..core import rotations
+from ..core.compiled import Kernel
 from ..core.records import (
     Attitude,
     Calibration,
@@ -12,6 +13,7 @@ from ..core.records import (
     GyroBias,
     ImuMounting,
     ImuSample,
+    Quaternion,
     Record,
     SpeedSample,
     Vector3,
@@ -34,6 +36,21 @@ UNKNOWN_SPEED_MPS = 10.0
 BLIND_ACCELERATION_MPS2 = 1.0
 START_BIAS_RPS = radians(2.0)
 WHEELS_AWAITED_S = 0.5
+
+
+@Kernel
+def _turned(orientation: Quaternion, rate_rps: Vector3, dt_s: float) -> Quaternion:
+    p, q, r = rate_rps
+    turn = rotations.from_rotation_vector(p * dt_s, q * dt_s, r * dt_s)
+    return rotations.product(orientation, turn)
+
+
+@Kernel
+def _of_base_link(
+    yaw: Quaternion, imu: Quaternion, mounting: Quaternion, rate: Vector3, force: Vector3
+) -> tuple[Quaternion, Vector3, Vector3]:
+    orientation = rotations.product(rotations.product(yaw, imu), rotations.inverse(mounting))
+    return orientation, rotations.rotated(mounting, rate), rotations.rotated(mounting, force)
 
 
 class AttitudeStage:
@@ -88,8 +105,7 @@ class AttitudeStage:
         if standing:
             p, q, r = p * 0.0, q * 0.0, 0.0  # an axis that is not measured stays so
         rate = zero_for_nan((p, q, r))
-        turn = rotations.from_rotation_vector(rate[0] * dt_s, rate[1] * dt_s, r * dt_s)
-        self._orientation = rotations.product(self._orientation, turn)
+        self._orientation = _turned.run(self._orientation, rate, dt_s)
         self._yaw.turn(t, r * dt_s, 0.0 if standing else yaw_noise * dt_s, dt_s)
 
         if isnan(force[0]):
@@ -101,17 +117,20 @@ class AttitudeStage:
                 self._step_filter(t, standing)
         speed_mps, var_speed = (0.0, 1e-6) if standing else self._speed(stride)
 
-        orientation = rotations.product(self._yaw.correction, self._orientation)
         if self._filter:
-            orientation = rotations.product(orientation, rotations.inverse(self._mounting))
-            rate = rotations.rotated(self._mounting, rate)
             bx, by, bz = self._filter.inertial.values[ukf.FORCE_BIAS : ukf.FORCE_BIAS + 3]
             fx, fy, fz = force
-            force = (fx - bx, fy - by, fz - bz if fz == fz else ukf.GRAVITY_MPS2)
-            force = rotations.rotated(self._mounting, zero_for_nan(force))
+            force = (
+                fx - bx,
+                fy - by if fy == fy else 0.0,
+                fz - bz if fz == fz else ukf.GRAVITY_MPS2,
+            )
             var_force = force_noise[0] / dt_s + 0.05**2
         else:
             force, var_force = (0.0, 0.0, ukf.GRAVITY_MPS2), ukf.GRAVITY_MPS2**2
+        orientation, rate, force = _of_base_link.run(
+            self._yaw.correction, self._orientation, self._mounting, rate, force
+        )
         var_rpy = (self._var_tilt_rad2, self._var_tilt_rad2, self._yaw.variance_rad2)
         self._latest = stride
         return Attitude(

@@ -5,7 +5,16 @@ from __future__ import annotations
 from math import cos, isnan, radians, sin, sqrt
 
 from ..core import rotations
-from ..core.records import Attitude, Calibration, LocalOdometry, Record, SpeedSample
+from ..core.compiled import Kernel
+from ..core.records import (
+    Attitude,
+    Calibration,
+    LocalOdometry,
+    Quaternion,
+    Record,
+    SpeedSample,
+    Vector3,
+)
 from ..core.settings import Settings
 from .strides import MAX_WHEEL_GAP_S, Wheels, wheel_sigma_mps
 
@@ -17,6 +26,29 @@ GYRO_SCALE_SIGMA = 0.005
 UNKNOWN_SPEED_MPS = 10.0
 
 
+@Kernel
+def _advanced(
+    position_m: Vector3,
+    rpy_rad: Vector3,
+    orientation: Quaternion,
+    rate_rps: Vector3,
+    step_m: float,
+    dt_s: float,
+) -> tuple[Vector3, Vector3, float]:
+    """The position and angles after one arc, and its turn."""
+    roll_rad, pitch_rad, _ = rotations.to_rpy(orientation)
+    roll, pitch = (roll_rad + rpy_rad[0]) / 2, (pitch_rad + rpy_rad[1]) / 2
+    turn_rad = (rate_rps[1] * sin(roll) + rate_rps[2] * cos(roll)) / max(cos(pitch), 0.1) * dt_s
+    chord_m, heading_rad = step_m * cos(pitch) * (1 - turn_rad**2 / 24), rpy_rad[2] + turn_rad / 2
+    x, y, z = position_m
+    moved = (
+        x + chord_m * cos(heading_rad),
+        y + chord_m * sin(heading_rad),
+        z - step_m * sin(pitch),
+    )
+    return moved, (roll_rad, pitch_rad, rotations.wrapped(rpy_rad[2] + turn_rad)), turn_rad
+
+
 class DeadReckoningStage:
     """Advances by the speed along yaw and pitch.
 
@@ -26,8 +58,7 @@ class DeadReckoningStage:
     def __init__(self, settings: Settings, calibration: Calibration | None = None) -> None:
         self._wheels = Wheels(settings.speed_scale)
         self._t: float | None = None
-        self._x_m = self._y_m = self._z_m = self._yaw_rad = 0.0
-        self._roll_rad = self._pitch_rad = 0.0
+        self._position_odom_m = self._rpy_rad = (0.0, 0.0, 0.0)
         self._distance_m = self._moving_s = self._turned_rad = 0.0
         self._var_walk_rad2 = 0.0
         self._sigma_along_m = self._sigma_across_m = 0.0
@@ -43,7 +74,6 @@ class DeadReckoningStage:
     def step(self, attitude: Attitude) -> LocalOdometry:
         """Move on to the attitude's stamp."""
         t, orientation, rate, _, (var_roll, var_pitch, _), var_rate, _, speed, var_speed = attitude
-        roll_rad, pitch_rad, _ = rotations.to_rpy(orientation)
         dt_s = 0.0 if self._t is None else t - self._t
         if isnan(speed):
             speed = self._wheels.mean_speed_mps(t, dt_s or 1.0)
@@ -55,16 +85,11 @@ class DeadReckoningStage:
         if dt_s > MAX_WHEEL_GAP_S:
             rate, var_rate = (0.0, 0.0, 0.0), max(var_rate, 0.15**2 / dt_s)
 
-        roll, pitch = (roll_rad + self._roll_rad) / 2, (pitch_rad + self._pitch_rad) / 2
-        level = cos(pitch)
-        turn_rad = (rate[1] * sin(roll) + rate[2] * cos(roll)) / max(level, 0.1) * dt_s
-        step_m, heading_rad = speed * dt_s, self._yaw_rad + turn_rad / 2
-        chord_m = step_m * level * (1 - turn_rad * turn_rad / 24)
-        self._x_m += chord_m * cos(heading_rad)
-        self._y_m += chord_m * sin(heading_rad)
-        self._z_m -= step_m * sin(pitch)
-        self._yaw_rad = rotations.wrapped(self._yaw_rad + turn_rad)
-        self._t, self._roll_rad, self._pitch_rad = t, roll_rad, pitch_rad
+        step_m = speed * dt_s
+        self._position_odom_m, self._rpy_rad, turn_rad = _advanced.run(
+            self._position_odom_m, self._rpy_rad, orientation, rate, step_m, dt_s
+        )
+        self._t = t
 
         if speed or turn_rad or var_speed > 1e-4:
             self._moving_s += dt_s
@@ -82,8 +107,8 @@ class DeadReckoningStage:
         slope_rad2 = max(var_pitch, SLOPE_SIGMA_RAD**2)
         return LocalOdometry(
             t,
-            (self._x_m, self._y_m, self._z_m),
-            (roll_rad, pitch_rad, self._yaw_rad),
+            self._position_odom_m,
+            self._rpy_rad,
             speed,
             rate,
             (var_level, var_level, slope_rad2 * self._distance_m**2 + 1e-6),

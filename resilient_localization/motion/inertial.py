@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from math import asin, atan2, hypot, isnan
 from typing import NamedTuple
 
@@ -58,7 +57,9 @@ class Inertial:
 
     def snapshot(self) -> Inertial:
         """A copy that later steps leave alone."""
-        return copy.copy(self)
+        twin = Inertial.__new__(Inertial)
+        twin.__dict__ = self.__dict__.copy()
+        return twin
 
     def predict(self, motion: Motion, standing: bool) -> None:
         """Move on by one step. `observe` may follow, and `settle` must."""
@@ -71,12 +72,10 @@ class Inertial:
             noise_p = noise_q = SLOPE_NOISE * abs(vx)
         turning = GYRO_NOISE + GYRO_SCALE_NOISE * (p * p + q * q + r * r)
         turning += 4 * abs(self._pull_rps) ** 2
-        half = rotations.from_rotation_vector(p * dt_s / 2, q * dt_s / 2, r * dt_s / 2)
-        middle = rotations.product(self.orientation, half)
-        self.orientation = rotations.product(middle, half)
-        self._to_body = to_body = rotations.inverse(middle)
-        self._dt_s = dt_s
-        up_x, _, up_z = rotations.rotated(to_body, (0.0, 0.0, ukf.GRAVITY_MPS2))
+        self.orientation, to_body, half_back, (up_x, _, up_z) = ukf.turn.run(
+            self.orientation, p * dt_s, q * dt_s, r * dt_s
+        )
+        self._to_body, self._dt_s = to_body, dt_s
         if isnan(fy):  # as on a road with no bank
             fy, noise_y = r * vx, UNMEASURED_FORCE_NOISE
         if isnan(fz):
@@ -95,7 +94,7 @@ class Inertial:
             self.cov,
             dt_s,
             to_body,
-            rotations.inverse(half),
+            half_back,
             (p, q, r),
             (fx, fy, fz),
             (noise_p + turning, noise_q + turning, noise_r + turning),
@@ -122,13 +121,9 @@ class Inertial:
 
     def settle(self) -> None:
         """End the step: move the tilt error into the quaternion."""
-        self.x, self.cov = self.x[: ukf.SIZE].copy(), self.cov[: ukf.SIZE, : ukf.SIZE].copy()
         self.values = self.x.tolist()
-        tilt = rotations.from_rotation_vector(self.values[ukf.TILT_X], self.values[ukf.TILT_Y], 0.0)
-        self.orientation = rotations.normalized(rotations.product(tilt, self.orientation))
-        self.x[ukf.TILT_X] = self.x[ukf.TILT_Y] = 0.0
-        x, y, _ = rotations.rotated(self._to_body, (self.values[0], self.values[1], 0.0))
-        self._pull_rps += (complex(x, y) - self._pull_rps * self._dt_s) / PULL_MEMORY_S
+        self.orientation, pull_rad = ukf.settle.run(self.x, self.orientation, self._to_body)
+        self._pull_rps += (pull_rad - self._pull_rps * self._dt_s) / PULL_MEMORY_S
 
     def mounting(self) -> Quaternion:
         """The learned rotation from the IMU's axes to base_link's."""

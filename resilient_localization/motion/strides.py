@@ -13,7 +13,7 @@ MAX_GAP_S = 0.5  # a sensor silent for longer says nothing about the time betwee
 MAX_WHEEL_GAP_S = 1.5  # some vehicles give their speed only once a second
 IMU_AWAITED_S = 1.0  # topics arrive out of step, so another sensor's stamp proves less
 NO_VECTOR: Vector3 = (nan, nan, nan)
-VIBRATION_MEMORY_S = 1.0
+VIBRATION_PERIOD_S, VIBRATION_MEMORY_S = 0.1, 1.0
 
 
 class Stride(NamedTuple):
@@ -76,8 +76,8 @@ class Strider:
         self._samples: list[ImuSample] = []
         self._start_t = self._first_t = nan
         self._next_tick_t = -1e300
-        self._noise = [0.0] * 6
-        self._noise_age_s = 0.0
+        self._noise = (UNSET, UNSET)
+        self._noise_age_s = self._unsampled_s = 0.0
         self._mounting: Quaternion | None = None
         self.imu_position_body_m = settings.imu_position_m
         if settings.imu_rpy_deg != UNSET:
@@ -160,16 +160,20 @@ class Strider:
         force = (k * (ax + x * weight_s), k * (ay + y * weight_s), k * (az + z * weight_s))
         if self._mounting:
             rate, force = self._on_body_axes(rate), self._on_body_axes(force)
-        rate_noise, force_noise = self._vibration(samples, dt_s)
+        self._unsampled_s += dt_s
+        if self._unsampled_s > VIBRATION_PERIOD_S - dt_s / 2 or not self._noise_age_s:
+            self._sample_vibration(samples, dt_s)
+        rate_noise, force_noise = self._noise
         wheel_mps = self._wheels.mean_speed_mps(here_t, dt_s)
         wheel_rate = self._wheels.yaw_rate_rps
         return Stride(here_t, dt_s, rate, force, wheel_mps, wheel_rate, rate_noise, force_noise)
 
-    def _vibration(self, samples: list[ImuSample], dt_s: float) -> tuple[Vector3, Vector3]:
+    def _sample_vibration(self, samples: list[ImuSample], dt_s: float) -> None:
         """Noise densities from the change over two samples, which spares a tone near Nyquist."""
         new, old = samples[-1], samples[-3 if len(samples) > 2 else 0]
-        self._noise_age_s = min(self._noise_age_s + dt_s, VIBRATION_MEMORY_S)
-        gain, half_period_s = dt_s / self._noise_age_s, dt_s / (2 * len(samples) - 2)
+        self._noise_age_s = min(self._noise_age_s + self._unsampled_s, VIBRATION_MEMORY_S)
+        gain, self._unsampled_s = self._unsampled_s / self._noise_age_s, 0.0
+        half_period_s = dt_s / (2 * len(samples) - 2)
         settings = self._settings
         k = settings.gyro_scale
         rate = (k * (new[1] - old[1]), k * (new[2] - old[2]), k * (new[3] - old[3]))
@@ -177,11 +181,11 @@ class Strider:
         force = (k * (new[4] - old[4]), k * (new[5] - old[5]), k * (new[6] - old[6]))
         if self._mounting:
             rate, force = self._on_body_axes(rate), self._on_body_axes(force)
-        self._noise = noise = [
+        p, q, r, x, y, z = [
             level + gain * (change * change * half_period_s - level) if change == change else 0.0
-            for level, change in zip(self._noise, rate + force, strict=True)
+            for level, change in zip(self._noise[0] + self._noise[1], rate + force, strict=True)
         ]
-        return (noise[0], noise[1], noise[2]), (noise[3], noise[4], noise[5])
+        self._noise = ((p, q, r), (x, y, z))
 
     def _on_body_axes(self, vector: Vector3) -> Vector3:
         """Rotate, leaving unmeasured each body axis that lies mostly along an unmeasured one."""

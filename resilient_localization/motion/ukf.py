@@ -11,6 +11,7 @@ from math import radians
 
 import numpy as np
 
+from ..core import rotations
 from ..core.compiled import Kernel, helper
 from ..core.geodesy import Array
 from ..core.kalman import conditioned, moments, sigma_points
@@ -50,6 +51,18 @@ def _matrix(q: Quaternion) -> Array:
 
 
 @Kernel
+def turn(
+    orientation: Quaternion, x_rad: float, y_rad: float, z_rad: float
+) -> tuple[Quaternion, Quaternion, Quaternion, Vector3]:
+    """The orientation after a step's rotation, `step`'s two rotations, and what gravity reads."""
+    half = rotations.from_rotation_vector(x_rad / 2, y_rad / 2, z_rad / 2)
+    middle = rotations.product(orientation, half)
+    to_body = rotations.inverse(middle)
+    at_rest_mps2 = rotations.rotated(to_body, (0.0, 0.0, GRAVITY_MPS2))
+    return rotations.product(middle, half), to_body, rotations.inverse(half), at_rest_mps2
+
+
+@Kernel
 def step(
     x: Array,
     cov: Array,
@@ -70,7 +83,7 @@ def step(
     inverse of half the step's rotation. Noises are squared densities on the IMU's axes.
     """
     level_to_body, back = _matrix(to_body), _matrix(half_turn_back)
-    cov = cov + np.diag(SLOW_NOISE * dt_s)
+    cov = cov[:SIZE, :SIZE] + np.diag(SLOW_NOISE * dt_s)
     # The same gyro noise tilts the axes and turns the velocity on them.
     vx, vy, vz = x[VELOCITY], x[VELOCITY + 1], x[VELOCITY + 2]
     by_gyro = np.empty((3, 5))
@@ -81,7 +94,7 @@ def step(
         cov[VELOCITY + axis, VELOCITY + axis] += force_noise[axis] * dt_s
 
     points = np.empty((SIZE + 4, 2 * SIZE))
-    points[:SIZE] = sigma_points(x, cov)
+    points[:SIZE] = sigma_points(x[:SIZE].copy(), cov)
     sines, cosines = np.sin(points[:2]), np.cos(points[:2])
     up = np.empty((3, 2 * SIZE))
     up[0], up[1], up[2] = -sines[1], sines[0] * cosines[1], cosines[0] * cosines[1]
@@ -106,6 +119,16 @@ def step(
     x, cov = moments(points)
     x, cov = conditioned(x, cov, SIDEWAYS, 0.0, sliding_variances[0])
     return conditioned(x, cov, VERTICAL, 0.0, sliding_variances[1])
+
+
+@Kernel
+def settle(x: Array, orientation: Quaternion, to_body: Quaternion) -> tuple[Quaternion, complex]:
+    """Take the tilt error out of `x`, in place, and return the orientation and its correction."""
+    error_rad = (float(x[TILT_X]), float(x[TILT_Y]), 0.0)
+    x[TILT_X] = x[TILT_Y] = 0.0
+    tilt = rotations.from_rotation_vector(*error_rad)
+    roll_rad, pitch_rad, _ = rotations.rotated(to_body, error_rad)
+    return rotations.normalized(rotations.product(tilt, orientation)), complex(roll_rad, pitch_rad)
 
 
 @Kernel
