@@ -26,7 +26,10 @@ _TRUTH_FORMATS = {"t": "%.6f", "east": "%.4f", "north": "%.4f", "up": "%.4f"}
 _BASELINE_FORMATS = {
     **_TRUTH_FORMATS,
     **dict.fromkeys(("sigma_e", "sigma_n", "sigma_u"), "%.4f"),
-    **{"satellites": "%d", "fixed": "%d", "state": "%s", "reason": "%s"},
+    "satellites": "%d",
+    "fixed": "%d",
+    "state": "%s",
+    "reason": "%s",
 }
 _SATELLITE_FORMATS = {
     "t": "%.6f",

@@ -25,17 +25,17 @@ TRUSTED_SIGMAS = 1.5
 WHITE_SHARE = 0.2  # of a code's variance, before its level is learned
 # Multipath changes as the satellites move, and much sooner as the vehicle passes the reflectors.
 MULTIPATH_S = 60.0
-MULTIPATH_M = 10.0
+NEAR_MULTIPATH_M = 10.0
+FAR_MULTIPATH_M = 300.0
 MULTIPATH_KEPT_S = 5.0
 GLONASS_M = 0.5  # each receiver delays its satellites' frequencies differently
 USUAL_DELAY_M = 4.0
 DELAY_WALK_M = 0.01  # in one second
 RIVAL_LEAD = 25.0
 RIVAL_S = 2.5
-WILD = 6.0
+REFLECTION_PACE = 6.0  # how much sooner than other multipath a reflection changes
 LEVEL_S = 20.0
-OPEN = 1.5
-SLOW_M = 300.0
+OPEN_SKY_LEVEL = 1.5  # noise beyond this comes from near reflectors
 
 
 class CodeUpdate:
@@ -98,16 +98,18 @@ class CodeUpdate:
         before = estimate.notes["variance_m2"][every]
         estimate.notes["variance_m2"][slots] = variance
         now = estimate.notes["variance_m2"][every]
-        near = max(1 - (OPEN / self.level.value) ** 2, 0.0)
+        near = max(1 - (OPEN_SKY_LEVEL / self.level.value) ** 2, 0.0)
         aged = frame.elapsed_s * (
-            1 / MULTIPATH_S + frame.speed_mps * (near / MULTIPATH_M + 1 / SLOW_M)
+            1 / MULTIPATH_S + frame.speed_mps * (near / NEAR_MULTIPATH_M + 1 / FAR_MULTIPATH_M)
         )
         # When a signal grows stronger, the error that its weakness caused goes away.
         kept = math.exp(-aged) * np.minimum(now / np.maximum(before, 1e-9), 1.0)
         gained = now - kept**2 * before
         if self._detection == "resilient":
             # An error far beyond the usual is a reflection, which may change by its whole size.
-            gained += np.maximum(estimate.mean[every] ** 2 - now, 0) * min(WILD * aged, 1.0)
+            gained += np.maximum(estimate.mean[every] ** 2 - now, 0) * min(
+                REFLECTION_PACE * aged, 1.0
+            )
         estimate.fade(every, kept)
         estimate.covariance[every, every] += gained
         return slots
@@ -150,7 +152,7 @@ class CodeUpdate:
 
 
 def _delays(estimate: Estimate, rows: Differences, misfit_m: Array, frame: Frame) -> Integers:
-    """Each signal's delay. One that all its satellites contradict alike has changed, as at a reboot."""
+    """Each signal's delay. One that all its satellites contradict alike has changed."""
     slots, new = estimate.slots(Kind.DELAY, rows.group, frame.t)
     every = np.flatnonzero(estimate.of(Kind.DELAY))
     estimate.covariance[every, every] += DELAY_WALK_M**2 * frame.elapsed_s

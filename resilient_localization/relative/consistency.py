@@ -75,14 +75,14 @@ def whiten(
     """
     matrix = double_differences(covariance, groups, used)
     root = np.linalg.cholesky(matrix @ covariance @ matrix.T)
-    return _lower_inverse(root) @ matrix, 2 * float(np.log(root.diagonal()).sum())
+    return _lower_inverse(np.asarray(root, float)) @ matrix, 2 * float(np.log(root.diagonal()).sum())
 
 
 def _lower_inverse(lower: Array) -> Array:
-    """By halves: numpy's inverse does not know that it is triangular, and takes four times as long."""
+    """By halves, as numpy's inverse does not know that it is triangular."""
     half = len(lower) // 2
     if half < 16:
-        return np.linalg.inv(lower)
+        return np.asarray(np.linalg.inv(lower), float)
     inverse = np.zeros_like(lower)
     inverse[:half, :half] = top = _lower_inverse(lower[:half, :half])
     inverse[half:, half:] = bottom = _lower_inverse(lower[half:, half:])
@@ -132,7 +132,7 @@ def reweigh(
 ) -> Weights:
     """Widen, or narrow again, one measurement's variance at a time: the worst suited first.
 
-    Up to `trusted_sigmas` it keeps its weight. Then its pull fades, and beyond the gate it has none.
+    Up to `trusted_sigmas` it keeps its weight. Then its pull fades, to none beyond the gate.
     """
     information = whitening.T @ whitening
     extra = np.zeros(len(innovation))

@@ -35,7 +35,7 @@ class Differences(NamedTuple):
 
     def rows(self, index: Integers | Flags) -> Differences:
         """Only these rows."""
-        return Differences(*(column[index] for column in self))
+        return Differences._make(column[index] for column in self)
 
     def satellites(self) -> int:
         """How many satellites the rows are of."""

@@ -13,6 +13,7 @@ from .estimate import Design, Estimate, Frame
 
 TRUSTED_SIGMAS = 1.5
 GATE_SIGMAS = 4.0
+ABSURD_MPS = 300.0
 MAX_ROWS = 40  # the weaker ones add time, and nothing else
 TAILS = 1.5  # their sigma, over what the median misfit suggests
 LEVEL_S = 5.0  # short, as reflections shift the frequency only while a vehicle moves
@@ -31,6 +32,8 @@ class DopplerUpdate:
         variance = noise.rate_variance_m2ps2(rows)
         order = np.argsort(variance)
         chosen = order[np.isfinite(misfit_mps[order])][:MAX_ROWS]
+        if len(chosen):
+            chosen = chosen[abs(misfit_mps[chosen] - noise.median(misfit_mps[chosen])) < ABSURD_MPS]
         rows = rows.rows(chosen)
         if rows.satellites() < 2:
             return None

@@ -146,7 +146,7 @@ def _on_axes(along: Array, axes: Array) -> Array:
 
 def _walk_m2(leg: Leg, elapsed_s: float) -> float:
     change_mps = math.dist(leg.last_mps, leg.first_mps)
-    unseen_m = MANOEUVRE_MPS2[0] * (leg.gap_s**2 / 12 + leg.held_s**2 / 2)
+    unseen_m = MANOEUVRE_MPS2[0] * (leg.gap_s**2 / 12 + leg.held_s**2 / 3)
     per_second = WALK_M**2 + (WALK_SHARE * math.hypot(*leg.last_mps)) ** 2 + unseen_m**2
     return per_second * elapsed_s + (LATENCY_S * change_mps) ** 2
 

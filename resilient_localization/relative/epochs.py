@@ -45,7 +45,7 @@ class EpochQueue:
         return sorted(self._intervals)[len(self._intervals) // 3] if self._intervals else 0.0
 
     def nearest(self, t: float) -> float:
-        """The stamp nearest to `t` that is not later than it, of those held or else the last taken."""
+        """The nearest held stamp that is no later than `t`, or else the last one taken."""
         held = self.times[: bisect_right(self.times, t + SAME_TIME_S)]
         return min(held[-2:], key=lambda stamp: abs(stamp - t), default=self.taken_t)
 

@@ -79,6 +79,10 @@ class Estimate:
         self.covariance = covariance
         self.notes = np.zeros(len(mean), _NOTE)
 
+    def is_sound(self) -> bool:
+        """Whether these are still numbers and variances."""
+        return math.isfinite(self.mean.sum()) and bool(self.covariance.diagonal().min() > -1e-9)
+
     def of(self, kind: Kind) -> Flags:
         """Which states are of this kind."""
         return self.notes["kind"] == int(kind)
@@ -93,7 +97,7 @@ class Estimate:
         return dict(zip(self.notes["name"][own].tolist(), own.tolist(), strict=True))
 
     def slots(self, kind: Kind, names: Integers, t: float) -> tuple[Integers, Flags]:
-        """Where these states are, and which are new: zero, with no variance yet. All count as seen."""
+        """Mark these states as seen, and say where they are and which are new and still zero."""
         place = self._places(kind)
         size = len(self.mean)
         added = [name for name in dict.fromkeys(names.tolist()) if name not in place]

@@ -112,7 +112,7 @@ class Fixer:
         return fixed
 
     def before_losing(self, estimate: Estimate, going_on: Integers) -> None:
-        """Told which channels keep their lock, feed a proven fix back if it cannot stand without the rest."""
+        """Feed a proven fix back if too few of its channels are among those that go on."""
         proven, self._proven = self._proven, None
         if proven is None:
             return

@@ -1,4 +1,4 @@
-"""How noisy single differences are: a shape from C/N0 and elevation, and a level that is learned."""
+"""How noisy single differences are: a shape from C/N0 and elevation, and a learned level."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..core.geodesy import Array
+from ..core.gnss_records import System
 from .differences import Differences
 from .ranging import L1_WAVELENGTH_M, slant_factor
 
@@ -16,15 +17,13 @@ RATE_MPS = 0.015
 PHASE_M = 0.0012
 PHASE_MULTIPATH_M = 0.003
 IONOSPHERE_PER_M = 1e-6  # the gradient of its vertical delay
-CODE_DB = 11.0
-CODE_SIN = 1.0
-SMOOTH_S = 4.0
-NEW_DB = 5.0
-FALL = 1.0
-CHIP_DB = 4.0
-RATE_DB = 7.0
-RATE_KNEE = 38.0
-CODE_KNEE = 40.0
+# Where a variance has doubled, in dB-Hz, and the further loss that makes it tenfold.
+_CODE_WEAKENING = (40.0, 11.0)
+_RATE_WEAKENING = (38.0, 7.0)
+_PHASE_WEAKENING = (43.0, 12.0)
+_CODE_SMOOTHING_S = 4.0
+_NEWLY_FOUND_DB = 5.0
+_SHARPER_CODE_DB = 4.0  # for all but GPS's and QZSS's L1 and L2, whose chips are the longest
 _SEMICODELESS_DB = 9.0
 MEDIAN_SIGMAS = 0.6745
 
@@ -47,24 +46,20 @@ def _weakness(cn0_dbhz: Array, knee_dbhz: float, decade_db: float) -> Array:
 
 def code_variance_m2(rows: Differences, cn0_dbhz: Array) -> Array:
     """Of the code, mostly multipath."""
-    low = np.maximum(rows.sin_elevation, 0.1) ** -CODE_SIN
-    narrow = (
-        (rows.group >> 16 == 1)
-        | (rows.group >> 16 == 2)
-        | (rows.group >> 16 == 41)
-        | (rows.group >> 16 == 42)
-    )
-    return CODE_M**2 * _weakness(cn0_dbhz + CHIP_DB * ~narrow[:, None], CODE_KNEE, CODE_DB) * low
+    system, band = np.divmod(rows.group >> 16, 10)
+    is_sharper = (band > 2) | ((system != System.GPS) & (system != System.QZSS))
+    weakness = _weakness(cn0_dbhz + _SHARPER_CODE_DB * is_sharper[:, None], *_CODE_WEAKENING)
+    return CODE_M**2 * weakness / np.maximum(rows.sin_elevation, 0.1)
 
 
 def rate_variance_m2ps2(rows: Differences) -> Array:
     """Of the Doppler shift, which grows steeply once the carrier is no longer locked."""
-    return RATE_MPS**2 * _weakness(strength_dbhz(rows), RATE_KNEE, RATE_DB)
+    return RATE_MPS**2 * _weakness(strength_dbhz(rows), *_RATE_WEAKENING)
 
 
 def phase_weakness(rows: Differences) -> Array:
     """The phase's variance, as a multiple of one receiver's for a strong signal."""
-    return _weakness(strength_dbhz(rows), 43.0, 12.0) / np.maximum(rows.sin_elevation, 0.1)
+    return _weakness(strength_dbhz(rows), *_PHASE_WEAKENING) / np.maximum(rows.sin_elevation, 0.1)
 
 
 def ionosphere_sigma_m(rows: Differences, length_m: float) -> Array:
@@ -88,11 +83,11 @@ class RecentStrength:
     def follow(self, rows: Differences, elapsed_s: float) -> Array:
         """Take this epoch's strengths. A newly found signal starts below its own."""
         now_dbhz, channels = strength_dbhz(rows), rows.channel.tolist()
-        before_dbhz = np.array(list(map(self._recent.get, channels, (now_dbhz - NEW_DB).tolist())))
-        change = now_dbhz - before_dbhz
-        recent_dbhz = now_dbhz - change * np.exp(
-            -min(elapsed_s, 1.0) / SMOOTH_S * np.where(change < 0, FALL, 1)
+        before_dbhz = np.array(
+            list(map(self._recent.get, channels, (now_dbhz - _NEWLY_FOUND_DB).tolist()))
         )
+        kept = math.exp(-min(elapsed_s, 1.0) / _CODE_SMOOTHING_S)
+        recent_dbhz = now_dbhz + kept * (before_dbhz - now_dbhz)
         self._recent = dict(zip(channels, recent_dbhz.tolist(), strict=True))
         return recent_dbhz
 

@@ -42,18 +42,22 @@ class PairFilter:
         self, settings: RelativeSettings, orbits: Orbits, odometry: tuple[Odometry, Odometry]
     ) -> None:
         self._settings, self._orbits = settings, orbits
-        self._travel = Travel(odometry)
+        self._odometry = odometry
         self._matcher = SignalMatcher()
-        self._doppler = DopplerUpdate()
-        self._code = CodeUpdate(settings.outlier_detection)
-        self._phase = PhaseUpdate()
-        self._fixer = Fixer(settings.wrong_fix_probability)
-        self._estimate = Estimate(np.zeros(MOTION.stop), np.eye(MOTION.stop))
-        self._vehicles: Vehicles | None = None  # of the step to `_t`; None while it is lost
         self._t = -math.inf
         self._solution: Solution | None = None
         self._counts: Counter[str] = Counter(cycle_slips=0, code_outliers=0, starts=0)
         self._velocity_source = "none"
+        self._unlearn()
+
+    def _unlearn(self) -> None:
+        self._travel = Travel(self._odometry)
+        self._doppler = DopplerUpdate()
+        self._code = CodeUpdate(self._settings.outlier_detection)
+        self._phase = PhaseUpdate()
+        self._fixer = Fixer(self._settings.wrong_fix_probability)
+        self._estimate = Estimate(np.zeros(MOTION.stop), np.eye(MOTION.stop))
+        self._vehicles: Vehicles | None = None  # of the step to `_t`; None while it is lost
 
     def status(self) -> dict[str, float | str]:
         """Counts, and what has been learned of the noise."""
@@ -80,11 +84,14 @@ class PairFilter:
         """Take one pair of epochs. There is no solution if they hold too little for an update."""
         verdicts = Verdicts(a, b)
         try:
-            with np.errstate(divide="raise", over="raise", invalid="raise"):
+            with np.errstate(all="ignore"):
                 solution = self._update(own, *self._matcher.match(a, b), verdicts)
-        except (np.linalg.LinAlgError, FloatingPointError):  # numbers that no receiver gives
-            self._estimate = Estimate(np.zeros(MOTION.stop), np.eye(MOTION.stop))
-            self._vehicles = solution = None
+            is_sound = self._estimate.is_sound() and (not solution or solution.motion.is_sound())
+        except (np.linalg.LinAlgError, ArithmeticError):
+            is_sound = False
+        if not is_sound:  # numbers that no receiver gives have spoilt all that was learned
+            self._unlearn()
+            solution = None
         self._solution = solution or self._coasted(own) or self._solution
         return solution, verdicts.all()
 

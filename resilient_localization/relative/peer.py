@@ -110,7 +110,8 @@ class Peer:
         return self._filter.update(standpoint, *map(self.orbits.with_wavelengths, (a, b)))
 
     def _answer(self, own: OwnEpoch) -> Baseline:
-        t, verdicts = own.epoch.t, ()
+        t = own.epoch.t
+        verdicts: tuple[SatelliteVerdict, ...] = ()
         if own.standpoint is None:
             self._unpaired.append(own)
             cause = "too few satellites have ephemerides" if len(self.orbits) else "no ephemerides"

@@ -27,7 +27,7 @@ ABSURD_M = 1000.0
 MULTIPATH_S = 30.0
 IONOSPHERE_S = 600.0
 SIGNAL_WALK_M = 0.0005  # of one signal's phase delay against another's, in one second
-# The receivers' phase delays slope across GLONASS's channels, as if its ambiguities were this vague.
+# Receivers' phase delays slope across GLONASS's channels, as a common offset of this size would.
 GLONASS_SLOPE_M = 100.0
 
 
@@ -158,7 +158,7 @@ def _begin(
         clocks_m = noise.median(rows.code_m)
     else:
         weights = ~fresh / white / np.sum(~fresh / white)
-        clocks_m = weights @ (misfit_m - estimate.mean[slots])
+        clocks_m = float(weights @ (misfit_m - estimate.mean[slots]))
     mixing = (weights - np.eye(len(slots)))[fresh]
     cross = mixing @ design.times(estimate.covariance)
     own = mixing @ design.times(cross.T) + (mixing * white) @ mixing.T

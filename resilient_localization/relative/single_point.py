@@ -62,7 +62,11 @@ class Locator:
         known = np.isfinite(states.clock_m)
         epoch, states = epoch.rows(known), SatelliteStates(*(column[known] for column in states))
 
-        site = self._from_code(epoch, states) or _from_localizer(given, epoch.t)
+        try:
+            site = self._from_code(epoch, states)
+        except np.linalg.LinAlgError:
+            site = None
+        site = site or _from_localizer(given, epoch.t)
         last = self._last
         if site is not None:
             self._located_t = epoch.t

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ..core.gnss_records import Epoch, GnssRecord
+from ..core.gnss_records import Ephemeris, Epoch, GnssRecord
+from ..core.gnss_time import gps_from_unix
 from ..core.relative_settings import RelativeSettings
 from .epochs import EpochQueue
 from .odometry import Odometry
@@ -81,9 +82,15 @@ class RelativeStage:
             return peer.answer(self._overdue_t()) if peer.epochs.add(record) else []
         if isinstance(record, Velocity):
             peer.odometry.add(record)
-        else:
+        elif not self._has_own(record):
             peer.orbits.add(record)
         return []
+
+    def _has_own(self, record: object) -> bool:
+        """A's own ephemeris of a satellite is trusted over a peer's."""
+        if not isinstance(record, Ephemeris) or self._newest_t == -math.inf:
+            return False
+        return self._orbits.ephemeris(record.satellite, gps_from_unix(self._newest_t)) is not None
 
     def _add_epoch(self, epoch: Epoch) -> list[Baseline]:
         is_past = epoch.t < self._epochs.taken_t - RESTART_S

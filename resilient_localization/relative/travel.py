@@ -78,7 +78,7 @@ def with_odometry(own: Standpoint, vehicles: Vehicles, mean: Array) -> Standpoin
 def doppler_misfit(rows: Differences, vehicles: Vehicles, rate: Rate) -> tuple[Array, Rate]:
     """The shifts' single differences. If a vehicle has odometry instead, the other's own shifts."""
     of_a, of_b = rows.rate_mps.T
-    has_a, has_b = np.isfinite(rows.rate_mps).any(axis=0)
+    has_a, has_b = np.isfinite(of_a).any(), np.isfinite(of_b).any()
     (_, leg_a), (_, leg_b) = vehicles
     alone = rate._replace(design=np.eye(3, MOTION.stop, VELOCITY.start), jitter_m2ps2=0.0)
     if not has_a and leg_a and not leg_b:

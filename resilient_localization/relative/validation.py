@@ -55,7 +55,7 @@ def paired(group: Integers, chosen: Flags) -> Integers:
 
 
 def is_plausible(distance: float, count: int) -> bool:
-    """Whether so many floats may be this far from their true integers, with a model only so good."""
+    """Whether so many floats may be this far from their true integers."""
     return distance <= 2.5 * count + 12
 
 
@@ -103,7 +103,7 @@ def is_beaten(floats: Floats, integers: Array, lead: float) -> bool:
     matrix = double_differences(floats.covariance, floats.group)
     covariance = matrix @ floats.covariance @ matrix.T
     misfit = matrix @ (integers - floats.cycles)
-    distance = misfit @ np.linalg.solve(covariance, misfit)
+    distance = float(misfit @ np.linalg.solve(covariance, misfit))
     if distance <= lead:
         return False
     found = Lattice(covariance).search(matrix @ floats.cycles)
