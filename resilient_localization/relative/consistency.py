@@ -75,7 +75,9 @@ def whiten(
     """
     matrix = double_differences(covariance, groups, used)
     root = np.linalg.cholesky(matrix @ covariance @ matrix.T)
-    return _lower_inverse(np.asarray(root, float)) @ matrix, 2 * float(np.log(root.diagonal()).sum())
+    return _lower_inverse(np.asarray(root, float)) @ matrix, 2 * float(
+        np.log(root.diagonal()).sum()
+    )
 
 
 def _lower_inverse(lower: Array) -> Array:

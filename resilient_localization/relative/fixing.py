@@ -67,6 +67,7 @@ class Fixer:
         self._lead = -2 * math.log(wrong_fix_probability)
         self._searched_t = self._challenged_t = -math.inf
         self._sharp_since_t = self._stalled_since_t = math.inf
+        self._patience_s = STALLED_S
         self._proven: _Held | None = None
 
     def fix(self, estimate: Estimate, phases: Phases, axes_ecef: Array, t: float) -> Fixed | None:
@@ -104,6 +105,7 @@ class Fixer:
         is_sharp = fixed is not None and fixed.is_sharp
         self._sharp_since_t = min(self._sharp_since_t, t) if is_sharp else math.inf
         if t - self._sharp_since_t >= PROVEN_S:
+            self._patience_s = STALLED_S
             of_held = (
                 x[held] for x in (rows.channel, rows.satellite, rows.group, rows.wavelength_m)
             )
@@ -139,7 +141,8 @@ class Fixer:
     def _unstall(self, estimate: Estimate, is_stalled: bool, t: float) -> None:
         """With ample phase and still no fix, the filter may be too sure of a wrong place."""
         self._stalled_since_t = min(self._stalled_since_t, t) if is_stalled else math.inf
-        if t - self._stalled_since_t >= STALLED_S:
+        if t - self._stalled_since_t >= self._patience_s:
+            self._patience_s *= 2  # a poor sky needs its time to converge
             self._stalled_since_t = math.inf
             estimate.loosen(STALLED_SIGMA_M**2)
 

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from pair_rig import arrivals, open_sky, run, spoilt, strongest, verdict, without
+
+from resilient_localization.simulation.convoy import Convoy, simulate_convoy
+from resilient_localization.simulation.tracking import Tracking
+
+LATER = range(40, 80)
+
+
+@pytest.mark.parametrize("frequencies", [1, 2])
+def test_moving_receivers_are_fixed_to_centimetres(frequencies):
+    result = run(open_sky(frequencies=frequencies))
+    assert result.fixed[10:].all()
+    assert result.error_m[result.fixed].max() < 0.03
+    assert 0.3 < np.sqrt(np.mean(result.sigmas[result.fixed] ** 2)) < 1.5
+
+
+def test_without_phase_it_is_code_mode():
+    drive = open_sky()
+    fallen = run(drive, arrivals(drive, b=without(drive.b.epochs, "phase_cycles")))
+    assert {b.state for b in fallen.baselines} == {"code"}
+    assert fallen.error_m == pytest.approx(run(drive, relative_mode="code").error_m)
+
+
+@pytest.mark.parametrize(("count", "cycles"), [(1, 1), (1, -1e6), (2, 2), (1, 0.5)])
+def test_unflagged_slips_are_named_and_the_fix_stands(count, cycles):
+    drive = open_sky()
+    slipped = strongest(drive, count)
+    b = spoilt(
+        drive.b.epochs,
+        LATER,
+        phase_cycles=lambda e: e.phase_cycles + cycles * np.isin(e.satellite, slipped),
+    )
+    result = run(drive, arrivals(drive, b=b))
+    assert {v.satellite for v in result.baselines[40].verdicts if v.reason == "cycle slip"} == set(
+        slipped
+    )
+    assert result.fixed[LATER].all()
+    assert result.error_m[LATER].max() < 0.03
+
+
+def test_a_flag_in_a_skipped_epoch_is_not_lost():
+    drive = open_sky()
+    [flagged] = strongest(drive)
+    b = spoilt(drive.b.epochs, [41], lost_lock=lambda e: e.satellite == flagged)
+    result = run(drive, arrivals(drive, a=drive.a.epochs[::2], b=b))
+    assert verdict(result.baselines[21], flagged).reason == "cycle slip"
+
+
+def test_the_fix_survives_the_loss_of_its_reference():
+    drive = open_sky()
+    gone = strongest(drive, 2)
+    b = [
+        e.rows(~np.isin(e.satellite, gone)) if i in LATER else e
+        for i, e in enumerate(drive.b.epochs)
+    ]
+    result = run(drive, arrivals(drive, b=b))
+    assert result.fixed[LATER].all()
+    assert result.status["cycle_slips"] == 0
+
+
+def test_phases_with_unknown_half_cycles_are_never_fixed():
+    drive = open_sky()
+    b = spoilt(drive.b.epochs, range(80), half_cycle=lambda e: e.band > 0)
+    assert {b.state for b in run(drive, arrivals(drive, b=b)).baselines} == {"float"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_phases_that_are_not_whole_are_not_fixed(seed):
+    drive = open_sky(seed)
+    offsets = np.random.default_rng(seed).random(500)
+    b = spoilt(
+        drive.b.epochs, range(80), phase_cycles=lambda e: e.phase_cycles + offsets[e.satellite]
+    )
+    result = run(drive, arrivals(drive, b=b))
+    assert np.mean(result.fixed & (result.error_m > 0.15)) <= 0.01
+
+
+def test_a_fix_that_has_become_wrong_is_released():
+    drive = open_sky(duration_s=75)
+    start_t, pace = drive.t[30], np.random.default_rng(1).choice([-1, 0, 1], 500)
+
+    def creeping(epoch):  # whole cycles in the end, too slowly to be slips
+        return epoch.phase_cycles + pace[epoch.satellite] * min((epoch.t - start_t) / 15, 1)
+
+    result = run(
+        drive, arrivals(drive, b=spoilt(drive.b.epochs, range(30, 150), phase_cycles=creeping))
+    )
+    assert not result.fixed[40:55].all()
+    assert result.error_m[result.fixed].max() < 0.15
+    assert result.fixed[-1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_frequency_is_fixed_again_soon_after_the_canopy(seed):
+    drive = simulate_convoy(Convoy(50, ((12, 32),), tracking=Tracking(rate_hz=5)), seed)
+    result = run(drive, arrivals(drive, odometry="ab"))
+    assert result.fixed[drive.t > drive.canopies_t[0][1] + 10].all()
+    assert result.error_m[result.fixed].max() < 0.15
+    assert np.mean(abs(result.sigmas) < 3) > 0.95
