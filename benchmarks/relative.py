@@ -112,7 +112,7 @@ def refix_s(drive, fixed):
     return [(t[held & (t >= end_t)] - end_t).min(initial=np.inf) for _, end_t in drive.canopies_t]
 
 
-def convoy(seeds, scratch):
+def thesis_table(seeds, scratch):
     drives = [simulate_convoy(Convoy(), seed) for seed in range(seeds)]
     results = {
         name: [ours(d, relative_mode="code", outlier_detection=name) for d in drives]
@@ -138,7 +138,9 @@ def convoy(seeds, scratch):
 def epoch_cost():
     systems = (System.GPS, System.GLONASS, System.GALILEO, System.BEIDOU)
     for frequencies in (1, 2):
-        drive = simulate_convoy(Convoy(30, (), systems, Tracking(frequencies=frequencies)))
+        convoy = Convoy(30, (), systems, Tracking(frequencies=frequencies))
+        skies = (simulate_convoy(convoy, seed) for seed in range(20))
+        drive = min(skies, key=lambda drive: abs(np.median(drive.common_satellites) - 30))
         seen = np.median(drive.common_satellites)
         for mode in ("code", "carrier"):
             start_s = time.process_time()
@@ -162,7 +164,7 @@ def main(seeds=3):
     with tempfile.TemporaryDirectory() as scratch:
         epoch_cost()
         whole_process(Path(scratch))
-        convoy(seeds, Path(scratch))
+        thesis_table(seeds, Path(scratch))
 
 
 if __name__ == "__main__":

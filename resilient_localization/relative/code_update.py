@@ -54,11 +54,14 @@ class CodeUpdate:
         delays = _delays(estimate, rows, misfit_m, frame)
         misfit_m -= estimate.mean[delays]
         tracking = noise.code_variance_m2(rows, self._strength.follow(rows, frame.elapsed_s))
-        lasting = GLONASS_M**2 * (rows.satellite // 100 == System.GLONASS)
+        is_glonass = rows.satellite // 100 == System.GLONASS
+        lasting = GLONASS_M**2 * is_glonass
         lasting += noise.ionosphere_sigma_m(rows, frame.length_m) ** 2
         rival = snapshot(rows, misfit_m, self.level.value**2 * tracking + lasting)
         if rows.satellites() >= MIN_JUMP_SATELLITES:
-            self.level.learn(rival.sigmas, 4, frame.elapsed_s)
+            # GLONASS's lasting errors depend on the receivers' makes, and would blur the level.
+            telling = ~is_glonass | (is_glonass.mean() > 0.7)
+            self.level.learn(rival.sigmas[telling], round(4 * telling.mean()), frame.elapsed_s)
         tracking *= self.level.value**2
         is_resilient = self._detection == "resilient"
         reset_m2 = self._yield_to(rival, estimate, rows, frame) if is_resilient else 0.0

@@ -62,7 +62,8 @@ def test_a_bad_reference_is_named_and_forgiven():
     assert len(named) - len(span) <= 3
     assert verdict(ours.baselines[40], bad).reason == "code outlier"
     assert verdict(ours.baselines[62], bad).used
-    assert all(ours.error_m[span].max() < other.error_m[span].max() for other in results.values())
+    for other in results.values():  # NaN is a test that has locked every satellite out
+        assert ours.error_m[span].max() < np.nan_to_num(other.error_m[span], nan=np.inf).max()
 
 
 @pytest.mark.parametrize("detection", ["chi2", "stationarity", "combined"])
