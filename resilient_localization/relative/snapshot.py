@@ -38,11 +38,14 @@ def snapshot(rows: Differences, misfit_m: Array, variance_m2: Array) -> Snapshot
     for _ in range(2):
         clock = scale / (1 + stayed**2 / _TAILS)
         stayed = stayed - scale * (clock @ stayed) / (clock @ scale)
-    # A satellite's signals err together, so it counts once however many it has.
-    lead = (_cost(stayed) - _cost(left)) * len(set(rows.satellite.tolist())) / len(left)
+    # A satellite's signals err together, so it counts once. The one that gains most does not count:
+    # in a thin sky, some offset will explain any one bad satellite.
+    signals = np.maximum(np.bincount(rows.satellite), 1)
+    gains = np.bincount(rows.satellite, _cost(stayed) - _cost(left)) / signals
+    lead = float(gains.sum() - gains.max())
     leverage = np.einsum("ij,ji->i", design, gain)
     return Snapshot(solution[:3], left / np.sqrt(np.maximum(1 - leverage, 0.05)), lead)
 
 
-def _cost(sigmas: Array) -> float:
-    return (_TAILS + 1) * float(np.log1p(sigmas**2 / _TAILS).sum())
+def _cost(sigmas: Array) -> Array:
+    return (_TAILS + 1) * np.log1p(sigmas**2 / _TAILS)

@@ -112,3 +112,15 @@ def test_a_wrong_start_is_undone():
     result = code(drive, arrivals(drive, b=b))
     assert result.error_m[15] > 3
     assert result.error_m[45:].max() < 2
+
+
+@pytest.mark.parametrize("bad", range(5))
+def test_one_bad_satellite_of_five_does_not_move_the_baseline(bad):
+    drive, span = open_sky(rate_hz=1, frequencies=2), range(20, 40)
+    kept = strongest(drive, 5)
+    b = [
+        e.rows(np.isin(e.satellite, kept)) if i in span else e for i, e in enumerate(drive.b.epochs)
+    ]
+    b = spoilt(b, range(25, 35), code_m=lambda e: e.code_m + 18.0 * (e.satellite == kept[bad]))
+    result = code(drive, arrivals(drive, b=without(b, "doppler_hz"), odometry="ab"))
+    assert result.error_m[span].max() < 1.5
