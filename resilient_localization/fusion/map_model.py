@@ -37,7 +37,7 @@ HABITS = (GYRO_SCALE, WHEEL_LAG, GYRO_LAG, LEVER_X, LEVER_Y, LEVER_Z, SIDESLIP) 
 SCALE_SIGMA = 0.02
 START_SIGMAS = {
     BIAS: radians(2.0),
-    DRIFT: radians(0.0002),
+    DRIFT: radians(0.0001),
     GYRO_SCALE: 0.01,
     SLOPE: 0.03,
     STAMP: 0.1,
@@ -50,8 +50,8 @@ START_SIGMAS = {
     SIDESLIP: 0.01,
 }
 SLIP_LASTS_S = 3.0
-ALONG_NOISE, ACROSS_NOISE, UP_NOISE = 0.005**2, 0.008**2, 0.02**2  # m^2 for each metre
-SCRUB_NOISE = 0.03**2  # m^2 for each radian of turn
+ALONG_NOISE, ACROSS_NOISE, UP_NOISE = 0.005**2, 0.015**2, 0.02**2  # m^2 for each metre
+SCRUB_NOISE = 0.05**2  # m^2 for each radian of turn
 TURN_NOISE = 0.001**2  # rad^2 for each radian of turn
 SCALE_NOISE, SLOPE_NOISE = 2e-5**2, 3e-4**2  # for each metre
 BIAS_NOISE, DRIFT_NOISE = 1e-5**2, 1e-7**2  # for each second

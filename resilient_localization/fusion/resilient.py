@@ -32,6 +32,7 @@ USUAL_STEP = 9.0  # squared sigmas
 BRIEF_DOUBT_S, LONGEST_DOUBT_S = 10.0, 300.0
 CAPTURE_MEMORY_S = 25.0
 CALM_S = 2.0
+WORST_STEP_M = 20.0
 
 CAME_BACK = "the fixes came back to the earlier track"
 DRIFTED = "dead reckoning had slipped or drifted"
@@ -292,9 +293,9 @@ class ResilientGate(Gate):
     ) -> Judgement:
         """No shape has held: the receiver is worse than it claims, and is used as such."""
         track, claim_m = self.track, sighting.claim_m
-        step_m = sqrt(dispute.steps_m2 / max(dispute.fixes - 1, 1)) / 2
+        step_m = min(sqrt(dispute.steps_m2 / max(dispute.fixes - 1, 1)) / 2, WORST_STEP_M)
         wander_m = max(min(abs(innovation.miss_m) / 2, WORST_WANDER_M), 2 * step_m)
-        white, wander, _ = track.noise
+        white, wander = track.noise.white, track.noise.wander
         self._trusted = self._trusted or (sighting.precise, FixNoise(white, wander))
         self._calm = (sighting.fix.t, 0j)
         track.noise = FixNoise(max(white, step_m / claim_m), max(wander, wander_m / claim_m))

@@ -73,7 +73,7 @@ class AttitudeStage:
         self._held_speed = (nan, 0.0, UNKNOWN_SPEED_MPS)  # time, speed and sigma, last measured
         self._quiet = Quiet()
         self._leap = Leap()
-        self._slips = 0
+        self._slips = self._restarts = 0
         self._latest: Stride | None = None
 
     def add(self, record: Record) -> list[Record]:
@@ -143,6 +143,7 @@ class AttitudeStage:
         status: dict[str, float | str] = {
             "sensors": _sensor_set(self._latest) if self._latest else "none yet",
             "motion": "standing" if self._standstill.standing else "slip" if slipping else "moving",
+            "attitude_restarts": self._restarts,
             "wheel_slips": self._slips + (self._filter.slips if self._filter else 0),
         }
         learned = self.calibration()
@@ -176,7 +177,7 @@ class AttitudeStage:
         return speed is not None and self._quiet.stopped(stride, speed)
 
     def _level(self) -> None:
-        """With no accelerometer, take the ground as level."""
+        """With no usable accelerometer, take the ground as level."""
         if self._filter:
             self._slips += self._filter.slips
             self._filter, self._mounting = None, rotations.IDENTITY
@@ -207,7 +208,16 @@ class AttitudeStage:
         rate_noise = (noise_p + unlearned, noise_q + unlearned, noise_r)
         lever = self.strider.imu_position_body_m
         motion = Motion(dt_s, (p, q, r), (fx, fy, fz), rate_noise, last.force_noise, lever)
-        self._filter.step(t, motion, wheel_mps, standing)
+        try:
+            self._filter.step(t, motion, wheel_mps, standing)
+            lost = self._filter.is_lost()
+        except (ArithmeticError, ValueError):  # numpy's LinAlgError is a ValueError
+            lost = True
+        if lost:
+            self._restarts += 1
+            self._bias_learned_s = 0.0
+            self._level()
+            return
         inertial = self._filter.inertial
         self._orientation, self._mounting = inertial.orientation, inertial.mounting()
         self._var_tilt_rad2 = inertial.tilt_variance_rad2()

@@ -37,9 +37,10 @@ DRIFT_SIGMA_RPS2 = radians(0.001)
 BIAS_NOISE = 2e-5**2  # rad^2/s^3
 DRIFT_NOISE = 2e-7**2  # rad^2/s^5
 GYRO_NOISE = 2e-4**2  # rad^2/s
-STANDING_NOISE = 6e-4**2  # rad^2/s: at rest, with less vibration, the bias is not quite the same
+STANDING_NOISE = 4e-4**2  # rad^2/s: at rest, with less vibration, the bias is not quite the same
 ERROR_LASTS_S = 3.0  # correlation time of the orientation's error
 LOOSEST_HOLD_RAD2 = radians(5.0) ** 2
+ABSURD_RPS = 0.15
 UNKNOWN_RAD2 = 1e4
 SURPRISES_IN_A_ROW = 4
 MAX_WAITING = 2000  # strides or attitudes, while the other topic is late
@@ -70,12 +71,19 @@ def _track(
     return x, cov, aside_rad
 
 
+def _unknown(saved_rps: float) -> tuple[Array, Array]:
+    """An axis's state before any measurement."""
+    bias_rps, sigma_rps = (
+        (0.0, START_SIGMA_RPS) if isnan(saved_rps) else (saved_rps, SAVED_SIGMA_RPS)
+    )
+    return np.array([0.0, bias_rps, 0.0]), np.diag(
+        [UNKNOWN_RAD2, sigma_rps**2, DRIFT_SIGMA_RPS2**2]
+    )
+
+
 class _Axis:
     def __init__(self, saved_rps: float) -> None:
-        unknown = isnan(saved_rps)
-        sigma_rps = START_SIGMA_RPS if unknown else SAVED_SIGMA_RPS
-        self.x = np.array([0.0, 0.0 if unknown else saved_rps, 0.0])
-        self.cov = np.diag([UNKNOWN_RAD2, sigma_rps**2, DRIFT_SIGMA_RPS2**2])
+        self.x, self.cov = _unknown(saved_rps)
         self._surprises: list[tuple[float, float]] = []  # time and angle, all of one sign
 
     def drive(
@@ -90,6 +98,8 @@ class _Axis:
             self.forget_angle()
         if aside_rad:
             self._surprised(t, aside_rad, 15.0)
+        if abs(self.x[BIAS]) > ABSURD_RPS:
+            self.x, self.cov = _unknown(nan)
 
     def stand(self, t: float, dt_s: float, rate_rps: float, noise: float) -> None:
         self.x, self.cov, _ = _track.run(self.x, self.cov, dt_s, self.x[BIAS] * dt_s, 0.0, inf)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from math import asin, atan2, hypot, isnan
+from operator import lt
 from typing import NamedTuple
 
 import numpy as np
@@ -124,6 +125,10 @@ class Inertial:
         self.values = self.x.tolist()
         self.orientation, pull_rad = ukf.settle.run(self.x, self.orientation, self._to_body)
         self._pull_rps += (pull_rad - self._pull_rps * self._dt_s) / PULL_MEMORY_S
+
+    def is_absurd(self) -> bool:
+        """Whether garbage from a sensor has driven a state where no vehicle has it."""
+        return not all(map(lt, map(abs, self.values), ukf.ABSURD))
 
     def mounting(self) -> Quaternion:
         """The learned rotation from the IMU's axes to base_link's."""

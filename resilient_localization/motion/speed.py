@@ -19,6 +19,8 @@ STEADY_SLIP_S = 3.5  # the same where the miss never receded, as after a false a
 LONGEST_SLIP_S = 10.0  # beyond it the inertial speed is the greater risk
 SETTLING_S = 3.0  # the tilt must have settled before the IMU may overrule the wheels
 SCATTER_MEMORY_S = 20.0
+HOPELESS_MPS = 1.0
+LOST_S = 45.0
 FASTEST_REVERSE_MPS = 6.0
 MAX_COURSE_AGE_S = 3.0
 
@@ -49,7 +51,13 @@ class SpeedFilter:
         self._worst_mps = 0.0
         self._felt: deque[tuple[float, float]] = deque()  # time, and the sum of felt speed changes
         self._felt_mps = 0.0
+        self._lost_s = 0.0  # rises each time the speed has gone astray, and runs down
         self._course: Course | None = None
+
+    def is_lost(self) -> bool:
+        """Whether starting afresh is better than going on."""
+        disagrees = self._scatter_mps2 > HOPELESS_MPS**2 or self._lost_s > LOST_S
+        return disagrees or not self.var_speed_mps2 > 0 or self.inertial.is_absurd()
 
     def add_course(self, course: Course) -> None:
         """Keep a speed from GNSS for the next step, in case there are no wheels."""
@@ -75,7 +83,9 @@ class SpeedFilter:
         forward_mps, self.var_speed_mps2 = inertial.expected(ukf.FORWARD)
         self.speed_mps = forward_mps + inertial.acceleration_mps2 * motion.dt_s / 2
         inertial.settle()
+        self._lost_s = max(self._lost_s - motion.dt_s, 0.0)
         if astray_mps:
+            self._lost_s += 2 * LOST_S / 3
             inertial.restart_speed(astray_mps)
             self.var_speed_mps2 += astray_mps**2
 

@@ -34,6 +34,7 @@ WHEEL, FORWARD, SIDEWAYS, VERTICAL = range(SIZE, SIZE + 4)
 START_SIGMAS = np.array(
     [0.15, 0.15, 10, 0.3, 0.3, 0.15, 0.15, 0.2, radians(3), radians(3), 0.02, 0.05, 0.5, 0.005]
 )
+ABSURD = (1, 1, 150, 30, 30, 3, 3, 3, 0.5, 0.5, 0.5, 1, 20, 0.1)
 # Squared random-walk densities of the slow states.
 SLOW_NOISE = np.array([0, 0, 0, 0, 0, 2e-3, 2e-3, 2e-3, 1e-4, 5e-5, 1e-4, 1e-4, 1e-4, 1e-6]) ** 2
 
