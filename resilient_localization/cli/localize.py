@@ -26,6 +26,7 @@ from ..formats.source import Source
 from ..pipeline import Localizer
 from ..report.drive import write_drive_report
 from ..report.scores import score_drive
+from ..smoothing import Smoother
 from .progress import Progress, explained_if_slow
 
 SUMMARY = "summary.json"
@@ -94,6 +95,8 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
             other = Localizer(dataclasses.replace(settings, gate=gate), calibration)
             written = _write_pass(other, source, place, job, gate)
             summary["compare"][gate] = _counts(*written, folder, place / results.TRAJECTORY)
+    if job.smooth:
+        summary["smoothed"] = _write_smoothed(Smoother(settings, calibration), source, folder, job)
     for kind in job.exports:
         export(folder, kind, events.datum)
     text = json.dumps(_without_nan(summary), indent=2)
@@ -128,6 +131,18 @@ def _write_pass(
             events.add(track.add(chain.from_iterable(map(localizer.add, block))))
         events.add(track.add(localizer.finish()))
     return track, events
+
+
+def _write_smoothed(smoother: Smoother, source: Source, folder: Path, job: Job) -> dict[str, Any]:
+    track = results.TrackWriter(folder / results.SMOOTHED, folder / results.SMOOTHED_FIXES)
+    with closing(track):
+        for block in _blocks(source, "smoothing", job):
+            for record in block:
+                track.add(smoother.add(record) or ())
+        track.add(smoother.finish())
+    truth = folder / results.TRUTH
+    score = score_drive(folder / results.SMOOTHED, truth) if truth.exists() else None
+    return {"accepted_fixes": track.accepted_fixes, "error": score and score._asdict()}
 
 
 def _blocks(source: Source, label: str, job: Job) -> Iterator[list[Record]]:

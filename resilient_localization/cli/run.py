@@ -36,6 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--compare", action="store_true", help="put the four gates side by side")
     parser.add_argument(
+        "--smooth", action="store_true", help="add a track and verdicts made in hindsight"
+    )
+    parser.add_argument(
         "--export",
         type=str.lower,
         choices=EXPORTS,
@@ -65,7 +68,7 @@ def execute(args: argparse.Namespace) -> int:
     from ..formats.inputs import group_drives
     from .localize import Job
 
-    job = Job(values, args.truth, not args.no_report, args.compare, False, args.export)
+    job = Job(values, args.truth, not args.no_report, args.compare, args.smooth, args.export)
     drives = group_drives(args.inputs)
     with terminated_as_interrupted():
         if len(drives) == 1:

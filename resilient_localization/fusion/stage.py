@@ -60,15 +60,20 @@ HEADING_OVERDUE = (
 class GateStage:
     """Takes odometry and fixes, and gives a pose for each odometry and a verdict for each fix."""
 
-    def __init__(self, settings: Settings, calibration: Calibration | None = None) -> None:
-        self._settings = settings
+    def __init__(
+        self,
+        settings: Settings,
+        calibration: Calibration | None = None,
+        track_class: type[Track] = Track,
+    ) -> None:
+        self._settings, self._track_class = settings, track_class
         self._calibration = calibration or Calibration()
         self._antenna_body_m = settings.antenna_position_m
         saved_rps = self._calibration.gyro_bias_body_rps[2]
         self._bias_z_rps = 0.0 if isnan(saved_rps) else saved_rps
         self._standing_bias: tuple[float, float] | None = None
         self._moved_t = self._bias_t = nan
-        self._timeline: Timeline | None = None
+        self.timeline: Timeline | None = None
         self._early: list[Fix | InitialPose] = []  # from before the first odometry
         self._course = CourseMeter()
         self._outputs: list[Record] = []
@@ -96,7 +101,7 @@ class GateStage:
 
     def step(self, odometry: LocalOdometry) -> list[Record]:
         """Move on to the odometry's stamp, judging the fixes up to it."""
-        timeline = self._timeline
+        timeline = self.timeline
         if timeline is None:
             timeline = self._start(following(None, odometry, 0.0))
         elif odometry.t <= timeline.now.t:
@@ -124,8 +129,8 @@ class GateStage:
         """Counts, the last verdict and reset, and what has been learned."""
         status: dict[str, float | str] = {"gate": self._settings.gate, **self._counts, **self._last}
         pose = self._pose
-        if pose and pose.located and self._timeline:
-            track = self._timeline.gate.track
+        if pose and pose.located and self.timeline:
+            track = self.timeline.gate.track
             status |= {
                 "heading": "known" if pose.heading_known else "unknown",
                 "hpl_m": pose.hpl_m,
@@ -136,34 +141,36 @@ class GateStage:
 
     def calibration(self) -> Calibration:
         """The wheel scale, once the drive has shown it."""
-        if self._timeline:
-            scale, variance = self._timeline.gate.track.scale()
+        if self.timeline:
+            scale, variance = self.timeline.gate.track.scale()
             if variance < 0.01**2:
                 return Calibration(wheel_scale=scale)
         return Calibration()
 
     def _start(self, first: Waypoint) -> Timeline:
-        track = Track(before(first, FIRST_STRIDE_S), self._calibration, self._bias_z_rps)
+        track = self._track_class(
+            before(first, FIRST_STRIDE_S), self._calibration, self._bias_z_rps
+        )
         gate = GATE_CLASSES[self._settings.gate](self._settings, track)
-        self._timeline = Timeline(gate, self._settings.max_fix_delay_s, self._judged)
-        self._timeline.add_waypoint(first, None)
+        self.timeline = Timeline(gate, self._settings.max_fix_delay_s, self._judged)
+        self.timeline.add_waypoint(first, None)
         self._moved_t = first.t
         early, self._early = self._early, []
         for record in early:
             self._add_fix(record) if isinstance(record, Fix) else self._place(record)
-        return self._timeline
+        return self.timeline
 
     def _add_fix(self, fix: Fix) -> None:
         self._give_up(fix.t - LONGEST_WAIT_S, "no IMU or wheel data reaches its stamp")
-        if self._timeline is None:
+        if self.timeline is None:
             self._early.append(fix)
             return
-        self._timeline.antenna_body_m = self._antenna_body_m
-        if why := self._timeline.add_fix(fix):
+        self.timeline.antenna_body_m = self._antenna_body_m
+        if why := self.timeline.add_fix(fix):
             self._report(fix, Verdict(fix.t, False, why))
 
     def _give_up(self, before_t: float, why: str) -> None:
-        dropped = self._timeline.drop_waiting(before_t) if self._timeline else []
+        dropped = self.timeline.drop_waiting(before_t) if self.timeline else []
         if self._early:
             dropped = [fix for fix in self._early if isinstance(fix, Fix) and fix.t < before_t]
             self._early = [record for record in self._early if record not in dropped]
@@ -178,7 +185,7 @@ class GateStage:
         self._bias_z_rps, self._bias_t = bias.bias_body_rps[2], bias.t
 
     def _place(self, given: InitialPose) -> None:
-        timeline = self._timeline
+        timeline = self.timeline
         if timeline is None:
             self._early = [*(fix for fix in self._early if isinstance(fix, Fix)), given]
             return
@@ -195,13 +202,13 @@ class GateStage:
         self._report_datum(timeline.now.t, given.lat_deg, given.lon_deg, nan)
 
     def _judged(self, sighting: Sighting, judgement: Judgement) -> None:
-        assert self._timeline
+        assert self.timeline
         fix, (verdict, reset, series) = sighting.fix, judgement
         self._report_datum(fix.t, fix.lat_deg, fix.lon_deg, fix.alt_m)
         self._report(fix, verdict)
         if reset:
             self._report_reset(reset)
-        course = self._course.measure(sighting, series, verdict.used, self._timeline.gate.track)
+        course = self._course.measure(sighting, series, verdict.used, self.timeline.gate.track)
         if course:
             self._outputs.append(course)
 

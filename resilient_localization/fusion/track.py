@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 from math import cos, exp, hypot, isnan, nan, radians, sqrt
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from .fix_noise import FixNoise, most_wander
 from .map_model import BIAS, EAST, HEADING, NORTH, SCALE, UP, WANDER_EAST, WANDER_UP
 from .sighting import Innovation, Sighting
 from .waypoints import Waypoint
+
+T = TypeVar("T", bound="Track")
 
 UNKNOWN_M2 = 1e3**2
 ALIGNED_RAD = radians(8.0)
@@ -56,9 +59,9 @@ class Track:
         self._used_t = self._height_t = self._velocity_t = at.t
         self._origin_deg = self._metres_per_degree = (nan, nan)
 
-    def copy(self) -> Track:
+    def copy(self: T) -> T:
         """An independent track."""
-        twin = Track.__new__(type(self))
+        twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__)
         return twin
 
@@ -323,6 +326,16 @@ class Track:
                     self.x, self.cov, BIAS, 0.0, SMALL_BIAS_RPS**2
                 )
 
+    def _to_angle_and_scale(self) -> Array:
+        """Change variables, and return the Jacobian."""
+        g, change = self.gain(), np.eye(model.SIZE)
+        change[HEADING, HEADING : SCALE + 1] = -g.imag / abs(g) ** 2, g.real / abs(g) ** 2
+        change[SCALE, HEADING : SCALE + 1] = g.real / abs(g), g.imag / abs(g)
+        self.x, self.cov = self.x.copy(), change @ self.cov @ change.T
+        self.x[SCALE], self.x[HEADING] = cmath.polar(g)
+        self.aligned = True
+        return change
+
     def _align(self) -> None:
         """Change to angle and scale, once the gain's direction is clear."""
         g, cov = self.gain(), self.cov
@@ -330,12 +343,7 @@ class Track:
         scale, var_scale = self.scale()
         if kalman.largest_variance(*block) > (ALIGNED_RAD * abs(g)) ** 2 or abs(g) < 0.1:
             return
-        change = np.eye(model.SIZE)
-        change[HEADING, HEADING : SCALE + 1] = -g.imag / abs(g) ** 2, g.real / abs(g) ** 2
-        change[SCALE, HEADING : SCALE + 1] = g.real / abs(g), g.imag / abs(g)
-        self.x, self.cov = self.x.copy(), change @ cov @ change.T
-        self.x[SCALE], self.x[HEADING] = cmath.polar(g)
-        self.aligned = True
+        self._to_angle_and_scale()
         if (abs(g) - scale) ** 2 < 9 * (var_scale + self.cov[SCALE, SCALE]):
             self.x, self.cov = kalman.conditioned(self.x, self.cov, SCALE, scale, var_scale)
         elif 0.6 < abs(g) / scale < 1.6 or self.at.sigma_speed_mps > 0.1:

@@ -1,0 +1,5 @@
+"""A second track, made in hindsight: it may use everything, later fixes too."""
+
+from .smoother import Smoother
+
+__all__ = ["Smoother"]
