@@ -12,6 +12,7 @@ from .map_model import BIAS, EAST, HEADING, NORTH, SCALE, START_SIGMAS, WANDER_E
 
 LATELY_S = 20.0
 WIDEST_HEADING_RAD = 1.0
+MOST_AT_ONCE = 3.0
 
 
 def discounted(cov: Array, growth: float, used_s: float, precise: bool, aligned: bool) -> Array:
@@ -24,9 +25,11 @@ def discounted(cov: Array, growth: float, used_s: float, precise: bool, aligned:
     vehicle = growth**3 if precise else lately
     factors = dict.fromkeys((EAST, NORTH, WANDER_EAST, WANDER_NORTH), (lately, inf))
     for index in (BIAS, *(model.HABITS if precise else ())):
-        factors[index] = (vehicle, START_SIGMAS[index])
+        factors[index] = (min(vehicle, MOST_AT_ONCE), START_SIGMAS[index])
     if aligned:
         factors |= {HEADING: (lately, WIDEST_HEADING_RAD), SCALE: (vehicle, model.SCALE_SIGMA)}
+    else:
+        factors |= dict.fromkeys((HEADING, SCALE), (lately, 1.0))
     return _stretched(cov, factors)
 
 

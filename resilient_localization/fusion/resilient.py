@@ -26,12 +26,13 @@ CREEP_CONFIRM_S = 0.5
 CONFIRM_S = 1.9
 SCATTER_CONFIRM_S = 6.0
 PROBATION_S = 8.0  # a track with a shorter record has no credit
-RUNAWAY_M, RUNAWAY_S, RUNAWAY_FIXES = 2.0, 2.5, 5
+PROOF_S, PROOF_FIXES = 2.5, 5  # without one miss
+RUNAWAY_M = 2.0
 WELL_INSIDE = 6.0  # squared sigmas
 USUAL_STEP = 9.0  # squared sigmas
 BRIEF_DOUBT_S, LONGEST_DOUBT_S = 10.0, 300.0
 CAPTURE_MEMORY_S = 25.0
-CALM_S = 2.0
+FAR_WORSE = 8.0
 WORST_STEP_M = 20.0
 
 CAME_BACK = "the fixes came back to the earlier track"
@@ -52,13 +53,14 @@ class ResilientGate(Gate):
         self._anchors = (track.at, track.at)
         self._support_s = (0.0, 0.0)
         self._series = self._last_series = 1
-        self._calm = (track.at.t, 0j)
+        self._probe: Rival | None = None  # tries the claim again while trust is lowered
         self._trusted: tuple[bool, FixNoise] | None = None  # the noise before trust was lowered
 
     def copy(self) -> ResilientGate:
         """An independent gate."""
         twin = super().copy()
         twin._rivals = [rival.copy() for rival in self._rivals]
+        twin._probe = self._probe and self._probe.copy()
         return twin
 
     def advance(self, to: Waypoint) -> None:
@@ -68,11 +70,13 @@ class ResilientGate(Gate):
         self.track.advance(to)
         for rival in self._rivals:
             rival.track.advance(to)
+        if self._probe:
+            self._probe.track.advance(to)
 
     def placed_by_user(self) -> None:
         """The new place has no record yet."""
         self._rivals, self._dispute, self._moves, self._support_s = [], None, Moves(), (0.0, 0.0)
-        self._anchors = (self.track.at, self.track.at)
+        self._anchors, self._probe = (self.track.at, self.track.at), None
 
     def rival_reach_m(self) -> float:
         """Covers rivals that more than one fix supports, and fixes that may be right already."""
@@ -89,6 +93,8 @@ class ResilientGate(Gate):
 
     def decide(self, sighting: Sighting, innovation: Innovation) -> Judgement:
         """Give the fix to the leader, or to the rivals, of which one may then take the lead."""
+        if restored := self._restore_trust(sighting, innovation):
+            return restored
         for rival in self._rivals:
             rival.offer(sighting, self.limit)
         steady = next((rival for rival in self._rivals if rival.steady), None)
@@ -147,8 +153,7 @@ class ResilientGate(Gate):
             self._series = self._new_series()
         self._rivals, self._dispute = [], None
         self._support(sighting, min(t - self._anchors[0].t, GAP_S))
-        reset = self._restore_trust(sighting, innovation)
-        return Judgement(self.verdict(sighting, innovation, True, why), reset, self._series)
+        return Judgement(self.verdict(sighting, innovation, True, why), series=self._series)
 
     def _support(self, sighting: Sighting, dt_s: float) -> None:
         at, (any_s, precise_s) = self.track.at, self._support_s
@@ -157,25 +162,27 @@ class ResilientGate(Gate):
         else:
             self._anchors, self._support_s = (at, self._anchors[1]), (any_s + dt_s, precise_s)
 
-    def _restore_trust(self, sighting: Sighting, innovation: Innovation) -> Reset | None:
-        """Believe the claim again as soon as the fixes keep to the shape of the path."""
+    def _restore_trust(self, sighting: Sighting, innovation: Innovation) -> Judgement | None:
+        """Believe the claim again as soon as a track that believes it holds."""
+        probe, self._probe = self._probe, None
         if self._trusted is None or self._trusted[0] != sighting.precise:
             return None
-        track, trusted, t = self.track, self._trusted[1], sighting.fix.t
-        since_t, drift_m = self._calm[0], self._calm[1] + innovation.miss_m
-        usual_m = 4 * sighting.claim_m * (trusted.white + trusted.wander / 3)
-        usual_m += 0.01 * abs(track.at.speed_mps)
-        if abs(drift_m) > min(usual_m, track.noise.wander * sighting.claim_m / 20):
-            since_t, drift_m = t, 0j
-        elif t - since_t >= CALM_S:
-            before = track.copy()
-            track.noise, self._trusted, self._support_s = trusted, None, (0.0, 0.0)
-            track.reanchor(sighting)
-            return Reset(t, abs(before.offset_m(track)), "the fixes keep to their claim again")
-        # Less what the filter leaves of each miss, their sum is the fixes' motion against the path.
-        left = (track.noise.white * sighting.claims_m[0]) ** 2 / innovation.var_east_m2
-        self._calm = (since_t, drift_m - min(left, 1.0) * innovation.miss_m)
-        return None
+        if self.track.noise.wander < FAR_WORSE * self._trusted[1].wander:
+            self._trusted = None  # what is left, the ordinary learning undoes
+            return None
+        if probe:
+            probe.offer(sighting, self.limit)
+        if probe is None or probe.strikes:
+            believer = self.track.copy()
+            believer.noise = self._trusted[1]
+            onset = Onset(innovation.miss_m, 0.0, 0.0, False, 0.0)
+            kind = "fresh" if sighting.precise else "rigid"
+            probe = Rival(kind, believer, sighting, innovation.miss_m, onset, self._new_series())
+        if probe.fixes < PROOF_FIXES or sighting.fix.t - probe.born_t < PROOF_S:
+            self._probe = probe
+            return None
+        self._trusted, self._moves, self._support_s = None, Moves(), (0.0, 0.0)
+        return self._switch(probe, sighting, innovation, "the fixes keep to their claim again")
 
     def _dispute_fix(
         self, sighting: Sighting, innovation: Innovation, continues: bool
@@ -248,7 +255,7 @@ class ResilientGate(Gate):
         # An offset keeps its size. This miss has grown steadily, in step with the vehicle's motion.
         grown_m = abs(dispute.last_miss_m - rival.first_miss_m)
         least_m = RUNAWAY_M + 10 * rival.track.sigma_m()
-        proven = rival.flawless and rival.fixes >= RUNAWAY_FIXES and age_s > RUNAWAY_S
+        proven = rival.flawless and rival.fixes >= PROOF_FIXES and age_s > PROOF_S
         if rival.kind != "rigid" and proven and grown_m > least_m:
             return "dead reckoning had lost its heading or its scale"
         return ""
@@ -297,7 +304,6 @@ class ResilientGate(Gate):
         wander_m = max(min(abs(innovation.miss_m) / 2, WORST_WANDER_M), 2 * step_m)
         white, wander = track.noise.white, track.noise.wander
         self._trusted = self._trusted or (sighting.precise, FixNoise(white, wander))
-        self._calm = (sighting.fix.t, 0j)
         track.noise = FixNoise(max(white, step_m / claim_m), max(wander, wander_m / claim_m))
         if self._support_s[0] < self._max_offset_s:  # then its record is as poor as these fixes
             track.discount(min(track.noise.wander / wander, 30.0), precise=False)

@@ -34,7 +34,7 @@ class Rival:
     """A track that starts from a refused fix, and lives while later ones keep its shape.
 
     A rigid rival holds that only the position was wrong. A loose one doubts the wheels and the gyro
-    too, and a lost one has given up the heading.
+    too, and a lost one has given up the heading. A fresh one has too, but trusts the wheels.
     """
 
     def __init__(
@@ -50,7 +50,9 @@ class Rival:
         self.born_t, self.first_miss_m = sighting.fix.t, miss_m
         self.fixes, self.strikes, self.flawless = 1, 0, True
         self.track = track = leader.copy()
-        if kind != "rigid":
+        if kind == "fresh":
+            track.forget_heading()
+        elif kind != "rigid":
             track.slack_mps = min(0.3 + onset.speed_mps / 3, 5.0)
             bias_rps = min(10 * sqrt(track.cov[model.BIAS, model.BIAS]), LARGE_BIAS_RPS)
             track.widen({model.SLIP: 0.3 + onset.speed_mps / 2, model.BIAS: bias_rps})

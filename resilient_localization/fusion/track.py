@@ -116,12 +116,9 @@ class Track:
         """Find the heading afresh from the fixes that follow."""
         scale, var_scale = self.scale()
         self._scale_prior = (scale, sqrt(var_scale) + SAVED_SCALE_SIGMA)
-        mean = 0j
-        if self.aligned:
-            mean = cmath.rect(scale * exp(-self.cov[HEADING, HEADING] / 2), self.x[HEADING])
         self.x, self.cov = self.x.copy(), self.cov.copy()
-        kalman.restarted(self.x, self.cov, HEADING, mean.real, 0.5)
-        kalman.restarted(self.x, self.cov, SCALE, mean.imag, 0.5)
+        kalman.restarted(self.x, self.cov, HEADING, 0.0, 0.5)
+        kalman.restarted(self.x, self.cov, SCALE, 0.0, 0.5)
         self.aligned = False
 
     def widen(self, sigmas: dict[int, float]) -> None:
@@ -346,6 +343,6 @@ class Track:
         self._to_angle_and_scale()
         if (abs(g) - scale) ** 2 < 9 * (var_scale + self.cov[SCALE, SCALE]):
             self.x, self.cov = kalman.conditioned(self.x, self.cov, SCALE, scale, var_scale)
-        elif 0.6 < abs(g) / scale < 1.6 or self.at.sigma_speed_mps > 0.1:
+        elif 0.6 < abs(g) / scale < 1.6 or self.at.sigma_speed_mps > 0.1 or self.noise.wander > 6:
             # Poor fixes are likelier than such wheels. Further off, the speed has the wrong unit.
             kalman.restarted(self.x, self.cov, SCALE, scale, var_scale)

@@ -195,7 +195,7 @@ class AttitudeStage:
             wheel_mps += share * stride.wheel_mps
         self._pending, self._pending_s = [], 0.0
         if self._filter is None:
-            self._filter = SpeedFilter(t, (fx, fy, fz), self._calibration)
+            self._filter = SpeedFilter(t, (fx, fy, fz), wheel_mps, self._calibration)
             heading = rotations.from_rpy(0.0, 0.0, rotations.to_rpy(self._orientation)[2])
             inertial = self._filter.inertial
             inertial.orientation = rotations.product(heading, inertial.orientation)

@@ -36,7 +36,7 @@ class Motion(NamedTuple):
 class Inertial:
     """The filter's state. Steps replace its arrays, so a shallow copy is a snapshot."""
 
-    def __init__(self, force_mps2: Vector3, calibration: Calibration) -> None:
+    def __init__(self, force_mps2: Vector3, speed_mps: float, calibration: Calibration) -> None:
         fx, fy, fz = force_mps2
         if isnan(fy + fz):
             roll_rad, pitch_rad = 0.0, -asin(max(-0.5, min(0.5, fx / ukf.GRAVITY_MPS2)))
@@ -44,6 +44,8 @@ class Inertial:
             roll_rad, pitch_rad = atan2(fy, fz), atan2(-fx, hypot(fy, fz))
         self.orientation = rotations.from_rpy(roll_rad, pitch_rad, 0.0)
         self.x, self.cov = np.zeros(ukf.SIZE), np.diag(ukf.START_SIGMAS**2)
+        if not isnan(speed_mps):
+            restarted(self.x, self.cov, ukf.VELOCITY, speed_mps, 1 + (0.05 * speed_mps) ** 2)
         for index, angle_rad in (
             (ukf.MOUNT_PITCH, calibration.mounting_pitch_rad),
             (ukf.MOUNT_YAW, calibration.mounting_yaw_rad),

@@ -36,8 +36,10 @@ class _Step(NamedTuple):
 class SpeedFilter:
     """Drives the UKF, and decides at each step which speed may correct it."""
 
-    def __init__(self, t: float, force_mps2: Vector3, calibration: Calibration) -> None:
-        self.inertial = Inertial(force_mps2, calibration)
+    def __init__(
+        self, t: float, force_mps2: Vector3, wheel_mps: float, calibration: Calibration
+    ) -> None:
+        self.inertial = Inertial(force_mps2, wheel_mps, calibration)
         self.slipping = False
         self.slips = 0
         self.doubt_mps = 0.0  # by how much the wheels may be off while they are still believed

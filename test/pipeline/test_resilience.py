@@ -1,0 +1,170 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from drive_samples import IMU, YAW_GYRO, Run, drive_of, during, laps
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from resilient_localization import Fix, Localizer, LocalOdometry, Settings
+from resilient_localization.simulation.drive import START_T, simulate
+from resilient_localization.simulation.faults import (
+    Burst,
+    Offset,
+    Outage,
+    Slip,
+    Spike,
+    bad_start,
+    random_faults,
+)
+from resilient_localization.simulation.receiver import RTK, SINGLE_POINT
+from resilient_localization.simulation.route import random_route
+from resilient_localization.simulation.scenarios import SKID_STEER
+from resilient_localization.smoothing import Smoother, smoother
+
+GENTLE_SLIP = Slip(38, 6, 1.4, ramp_s=2.0)
+
+
+@pytest.mark.parametrize("rate_hz", [1, 10])
+@pytest.mark.parametrize("fault", [Spike(45, 3), Burst(45, 8, 8), Offset(45, 18, 8, 10)])
+def test_bad_fixes_are_refused_with_a_reason_and_good_ones_are_not(fault, rate_hz):
+    run = Run(drive_of(laps(2), fault, receiver=replace(RTK, rate_hz=rate_hz)))
+    assert len(run.judged) == len(run.drive.fixes)
+    assert not run.used[run.drive.bad_fix].any()
+    assert run.used[~run.drive.bad_fix].mean() > 0.98
+    assert all(
+        " m" in each.verdict.reason
+        for each in run.judged
+        if 45 < each.fix.t - START_T < 64 and not each.verdict.used
+    )
+    assert run.worst_m(10) < 1.0
+    assert run.errors(10).in_hpl > 0.99
+    assert not run.resets
+
+
+def test_a_fix_far_off_in_position_and_height_changes_no_state():
+    drive = drive_of(laps(1))
+    good = next(each for each in drive.records if isinstance(each, Fix) and each.t > START_T + 20)
+    wild = good._replace(lat_deg=good.lat_deg + 1e-3, alt_m=good.alt_m + 100)
+    run = Run(drive, [wild if each is good else each for each in drive.records])
+    without = Run(drive, [each for each in drive.records if each is not good])
+    assert (~run.used).sum() == 1
+    assert abs(run.errors().enu_m - without.errors().enu_m).max() < 0.015  # steps fall elsewhere
+
+
+def test_a_slip_locks_the_plain_gate_out_but_not_ours_and_odom_never_jumps():
+    drive = drive_of(laps(2), GENTLE_SLIP, imu=YAW_GYRO)
+    assert Run(drive, gate="chi2").errors(60).horizontal_m.min() > 5
+    run = Run(drive)
+    assert run.worst_m(47) < 0.15
+    assert run.localizer.status()["resets"] == len(run.resets) > 0
+    odometry = run.all(LocalOdometry)
+    steps_m = np.linalg.norm(np.diff([each.position_odom_m for each in odometry], axis=0), axis=1)
+    driven_m = [each.speed_mps for each in odometry[1:]] * np.diff([each.t for each in odometry])
+    assert steps_m == pytest.approx(abs(driven_m), abs=1e-3)
+
+
+@pytest.mark.parametrize("parked_s", [0, 10])
+def test_a_wrong_first_fix_is_undone_within_three_seconds(parked_s):
+    run = Run(drive_of(laps(1, parked_s), bad_start(5, 50)))
+    assert [round(reset.size_m) for reset in run.resets] == [50]
+    assert run.worst_m(8) < 0.15
+    assert run.errors(5.5).in_hpl == 1
+
+
+def test_an_offset_that_outlasts_is_followed_with_a_warning_and_left_when_it_ends():
+    run = Run(drive_of(laps(3), Offset(40, 45, 12)), max_offset_s=20)
+    assert run.worst_m(10, 60) < 1
+    followed = run.errors(63, 85)
+    assert followed.horizontal_m == pytest.approx(12, abs=0.2)
+    assert followed.in_hpl == followed.in_3_sigma == 1
+    assert run.worst_m(88) < 0.15
+    assert run.errors(88).hpl_m.max() < 0.5
+
+
+@pytest.mark.parametrize("size_m", [0.7, 3, 150])
+def test_false_fixes_after_an_outage_do_not_hold_the_track(size_m):
+    run = Run(drive_of(laps(3), Outage(45, 25), Offset(70, 10, size_m)))
+    assert run.worst_m(45) < 4
+    assert run.worst_m(83) < 0.15
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "until_s", "change"),
+    [("imu", 3, 41, 0.4), ("imu", 3, 41, 2.6), ("imu", 3, 99, 0.02), ("speed", 1, 99, 0.8)],
+)
+def test_a_fault_of_the_gyro_or_the_wheels_does_not_run_away(table, column, until_s, change):
+    drive = drive_of(laps(2), imu=YAW_GYRO)
+    rows = getattr(drive, table)
+    rows[during(rows, 40, until_s), column] += change
+    assert Run(drive).worst_m(55) < 0.5
+
+
+@pytest.mark.parametrize(("wander_m", "noise_m"), [(3.5, 0.05), (0.5, 2.0)])
+def test_a_receiver_that_claims_far_too_little_is_used_with_a_sigma_to_match(wander_m, noise_m):
+    receiver = replace(SINGLE_POINT, wander_m=wander_m, noise_m=noise_m, claimed_m=0.1)
+    run = Run(drive_of(laps(4), receiver=receiver))
+    errors = run.errors(40)
+    assert errors.rms_m < 2.5 * np.hypot(wander_m, noise_m)
+    assert errors.in_3_sigma > 0.9
+    assert run.used[-300:].mean() > 0.9
+
+
+def test_fixes_from_all_over_the_earth_leave_no_lasting_harm():
+    drive = drive_of(laps(2))
+    spoilt = during(drive.fixes, 0, 20)
+    drive.fixes[spoilt, 1:3] = np.random.default_rng(0).uniform(-89, 89, (spoilt.sum(), 2))
+    assert Run(drive).worst_m(45) < 0.3
+
+
+@settings(max_examples=16)
+@given(
+    seed=st.integers(0, 10_000),
+    top_speed_mps=st.sampled_from([0.5, 2, 12, 35]),
+    rate_hz=st.sampled_from([1, 5, 10]),
+    precise=st.booleans(),
+)
+def test_the_estimate_always_comes_back(seed, top_speed_mps, rate_hz, precise):
+    is_robot = top_speed_mps <= 2
+    route = random_route(seed, top_speed_mps, 100, pivots=is_robot)
+    faults = random_faults(seed, 35, 85, 8 if precise else 30)
+    receiver = replace(RTK if precise else SINGLE_POINT, rate_hz=rate_hz)
+    if is_robot:
+        drive = simulate(SKID_STEER, seed, route=route, faults=faults, receiver=receiver)
+    else:
+        drive = drive_of(route, *faults, seed=seed, receiver=receiver, imu=IMU)
+    run = Run(drive)
+    assert run.worst_m(88) < (0.3 if precise else 8)
+    assert run.used[during(drive.fixes, 88)].mean() > 0.9
+    assert run.errors(20).in_hpl > 0.95
+
+
+def test_smoothing_bridges_an_outage_from_both_ends():
+    drive = drive_of(laps(2), Outage(30, 25))
+    causal, smoothed = Run(drive), Run(drive, kind=Smoother)
+    assert smoothed.errors(30, 55).rms_m < causal.errors(30, 55).rms_m / 2
+    assert smoothed.errors(30, 55).hpl_m.max() < causal.errors(30, 55).hpl_m.max() / 2
+    assert smoothed.errors().in_3_sigma > 0.97
+    assert [pose.t for pose in smoothed.poses] == [pose.t for pose in causal.poses]
+    assert all(pose.heading_known for pose in smoothed.poses)
+
+
+@pytest.mark.parametrize("fault", [bad_start(5, 50), Offset(30, 30, 12), GENTLE_SLIP])
+def test_smoothing_revisits_the_verdicts(fault):
+    drive = drive_of(laps(2), fault, imu=YAW_GYRO)
+    causal, smoothed = (Run(drive, kind=kind, max_offset_s=15) for kind in (Localizer, Smoother))
+    assert (causal.used == drive.bad_fix).any()
+    assert (smoothed.used != drive.bad_fix).all()
+    assert smoothed.worst_m() < 0.5
+
+
+def test_smoothing_gives_its_results_out_in_windows(monkeypatch):
+    for name, length_s in {"HINDSIGHT_S": 10, "WINDOW_S": 15, "OVERLAP_S": 10}.items():
+        monkeypatch.setattr(smoother, name, length_s)
+    drive = drive_of(laps(3))
+    stage = Smoother(Settings())
+    assert sum(len(stage.add(record)) for record in drive.records) > 1000
+    run = Run(drive, kind=Smoother)
+    assert run.used.all()
+    assert len(run.judged) == len(drive.fixes)
+    assert run.worst_m() < 0.1
