@@ -31,6 +31,7 @@ setup(
             "evo",
             "filterpy",
             "hypothesis",
+            "playwright",
             "pymap3d",
             "pynmeagps",
             "pyrtcm",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cmath import phase
+from cmath import phase, rect
 from math import isnan, nan, sqrt
 
 from ..core import rotations
@@ -245,7 +245,7 @@ class GateStage:
 def pose_of(gate: Gate, now: Waypoint, odometry: LocalOdometry) -> Pose:
     """The leading track, carried on from its last step to the newest odometry."""
     track = gate.track
-    x, at = track.x[: model.BIAS + 1].tolist(), track.at
+    x, at = track.x[: model.SLIP + 1].tolist(), track.at
     g = model.gain(x[model.HEADING], x[model.SCALE], track.aligned)[0]
     roll_rad, pitch_rad, yaw_rad = odometry.rpy_rad
     rpy = (roll_rad, pitch_rad, rotations.wrapped(yaw_rad + phase(g)))
@@ -257,6 +257,8 @@ def pose_of(gate: Gate, now: Waypoint, odometry: LocalOdometry) -> Pose:
         return Pose(now.t, False, *unknown, False, scale, bias_rps, odometry)
 
     step_m = complex(now.x_m - at.x_m, now.y_m - at.y_m)
+    unseen_mps = x[model.SLIP] + x[model.SPEED] * now.sigma_speed_mps
+    step_m += rect(unseen_mps * (now.t - at.t), yaw_rad)
     lat_deg, lon_deg = track.geodetic(complex(x[model.EAST], x[model.NORTH]) + g * step_m)
     var_east, var_north, cov = track.level_covariance_m2()
     since_m2 = (now.sigma_speed_mps * (now.t - at.t)) ** 2 + min(var_yaw, 1.0) * abs(step_m) ** 2
