@@ -40,7 +40,9 @@ def differences_m(rig, names, records, start=None):
     sensors = rig.sensors()
     rig.connect(*names)
     rig.play(sensors, records, local, lead_s=0.2)
-    rig.reach(live, max(expected) - 0.3)
+    end_t = max(expected) - 0.3  # the last few may still be on their way
+    expected = {t: position for t, position in expected.items() if t <= end_t}
+    rig.reach(live, end_t)
     found = {round(stamp(message), 3): message.pose.pose.position for message in live}
     shared = sorted(expected.keys() & found.keys())
     assert len(shared) > 0.98 * len(expected)
