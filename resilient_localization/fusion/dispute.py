@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from .rivals import GAP_S, Onset
 
+STANDS_OUT = 5.0  # times the usual step
+
 
 class Dispute(NamedTuple):
     """An unbroken stretch of refused fixes."""
@@ -23,7 +25,9 @@ class Dispute(NamedTuple):
         """Whether a jump or a gap parts this fix from the last refused one."""
         step_m, size_m = miss_m - self.last_miss_m, max(abs(miss_m), abs(self.last_miss_m))
         jumped = abs(step_m) > 0.6 * size_m and abs(step_m - self.last_step_m) > 0.7 * size_m
-        return jumped or t - self.last_t > GAP_S
+        usual_m2 = self.steps_m2 / max(self.fixes - 1, 1)
+        stands_out = self.fixes > 4 and abs(step_m) ** 2 > STANDS_OUT**2 * usual_m2 + 1.0
+        return jumped or stands_out or t - self.last_t > GAP_S
 
     def followed_by(self, t: float, miss_m: complex, onset: Onset) -> Dispute:
         """With one more refused fix, of the run that began with `onset`."""

@@ -17,13 +17,14 @@ from .dispute import Dispute
 from .fix_noise import WORST_WANDER_M, FixNoise
 from .gates import AGREES, Gate, Judgement
 from .moves import Move, Moves
-from .rivals import GAP_S, Onset, Rival, drift_excess
+from .rivals import GAP_S, STEADY_FIXES, Onset, Rival, drift_excess
 from .sighting import Innovation, Sighting
 from .track import Track
 from .waypoints import Waypoint
 
 CREEP_CONFIRM_S = 0.5
 CONFIRM_S = 1.9
+HELD_S = 1.2
 SCATTER_CONFIRM_S = 6.0
 PROBATION_S = 8.0  # a track with a shorter record has no credit
 PROOF_S, PROOF_FIXES = 2.5, 5  # without one miss
@@ -106,7 +107,7 @@ class ResilientGate(Gate):
         if innovation.distance2 <= self.limit:
             # A fault does not end because the leader's uncertainty has grown to meet it.
             faulty = continues and dispute is not None and dispute.onset.excess > 2
-            if not faulty or (steady and innovation.distance2 < WELL_INSIDE):
+            if self._may_end(sighting, innovation, steady, continues, faulty):
                 return self._accept(sighting, innovation, AGREES, on_sufferance=faulty)
         elif self._is_usual_step(sighting, innovation):
             self.track.learn(sighting, innovation)
@@ -116,6 +117,22 @@ class ResilientGate(Gate):
             judgement = self._accept(sighting, self.track.test(sighting), why, on_sufferance=False)
             return Judgement(judgement.verdict)
         return self._dispute_fix(sighting, innovation, continues)
+
+    def _may_end(
+        self,
+        sighting: Sighting,
+        innovation: Innovation,
+        steady: Rival | None,
+        continues: bool,
+        faulty: bool,
+    ) -> bool:
+        """Whether a fix inside the gate may be taken, if it follows refused ones."""
+        well_inside = innovation.distance2 < WELL_INSIDE
+        if not (sighting.precise and self._dispute and self._dispute.fixes >= STEADY_FIXES):
+            return not faulty or (steady is not None and well_inside)
+        # A wandering fault strays into the gate by chance. Its end is a jump, or holds its shape.
+        held = steady is not None and sighting.fix.t - steady.born_t > HELD_S
+        return (well_inside and not continues) or (held and (well_inside or not faulty))
 
     def _is_usual_step(self, sighting: Sighting, innovation: Innovation) -> bool:
         """Whether a metre-class fix is still as near to the track as that receiver's fixes are."""
@@ -248,14 +265,14 @@ class ResilientGate(Gate):
         crept = onset.miss_m == dispute.first.miss_m and onset.excess <= 1 and not onset.after_gap
         if age_s < (CREEP_CONFIRM_S if crept and rival.kind != "lost" else CONFIRM_S):
             return ""
-        if self._moves.undone_by(onset.miss_m, t) is not None:
+        if self._moves.undone_by(rival.first_miss_m, t) is not None:
             return CAME_BACK
         if dispute.age_s >= self._patience_s(onset, sighting):
             return OUTLASTED if onset.excess > 2 else DRIFTED
         # An offset keeps its size. This miss has grown steadily, in step with the vehicle's motion.
         grown_m = abs(dispute.last_miss_m - rival.first_miss_m)
         least_m = RUNAWAY_M + 10 * rival.track.sigma_m()
-        proven = rival.flawless and rival.fixes >= PROOF_FIXES and age_s > PROOF_S
+        proven = not rival.misses and rival.fixes >= PROOF_FIXES and age_s > PROOF_S
         if rival.kind != "rigid" and proven and grown_m > least_m:
             return "dead reckoning had lost its heading or its scale"
         return ""
@@ -265,7 +282,7 @@ class ResilientGate(Gate):
     ) -> Judgement:
         t, loser, onset = sighting.fix.t, self.track, rival.onset
         shift_m = loser.offset_m(rival.track)
-        undone = self._moves.undone_by(onset.miss_m, t)
+        undone = self._moves.undone_by(rival.first_miss_m, t)
         support_s = self._support_s
         doubt_s = BRIEF_DOUBT_S if onset.after_gap else 0.0
         forget_s = self._max_offset_s

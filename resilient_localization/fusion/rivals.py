@@ -11,7 +11,7 @@ from .sighting import Innovation, Sighting
 from .track import Track
 from .waypoints import Waypoint
 
-STEADY_FIXES = 3
+STEADY_FIXES, FIXES_FOR_A_MISS = 3, 10
 DRIFT_SIGMAS = 4.3
 LEAST_DRIFT_M = 0.1
 DRIFT_SHARE = 0.01  # of the distance driven, for errors that the filter does not model
@@ -48,7 +48,7 @@ class Rival:
     ) -> None:
         self.kind, self.onset, self.series = kind, onset, series
         self.born_t, self.first_miss_m = sighting.fix.t, miss_m
-        self.fixes, self.strikes, self.flawless = 1, 0, True
+        self.fixes, self.strikes, self.misses = 1, 0, 0  # strikes are the misses in a row
         self.track = track = leader.copy()
         if kind == "fresh":
             track.forget_heading()
@@ -74,7 +74,7 @@ class Rival:
         """Take the fix if it fits, or else count a strike."""
         innovation = self.track.test(sighting)
         if innovation.distance2 > limit:
-            self.strikes, self.flawless = self.strikes + 1, False
+            self.strikes, self.misses = self.strikes + 1, self.misses + 1
         else:
             self.track.use(sighting, innovation, learn=False)
             self.fixes, self.strikes = self.fixes + 1, 0
@@ -82,6 +82,8 @@ class Rival:
     @property
     def steady(self) -> bool:
         """Whether enough fixes have agreed, the last one among them."""
+        if self.kind != "rigid" and self.misses > self.fixes // FIXES_FOR_A_MISS:
+            return False  # given so much freedom, even a wandering burst fits now and then
         return self.fixes >= STEADY_FIXES and not self.strikes
 
     @property

@@ -1,10 +1,9 @@
+import os
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from drive_samples import IMU, YAW_GYRO, Run, drive_of, during, laps
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from resilient_localization import Fix, Localizer, LocalOdometry, Settings
 from resilient_localization.simulation.drive import START_T, simulate
@@ -40,6 +39,17 @@ def test_bad_fixes_are_refused_with_a_reason_and_good_ones_are_not(fault, rate_h
     assert run.worst_m(10) < 1.0
     assert run.errors(10).in_hpl > 0.99
     assert not run.resets
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_burst_that_wanders_into_a_gate_widened_by_a_slip_does_not_hold_the_track(seed):
+    drive = drive_of(laps(2), Slip(45, 5, 1.3), seed=seed, imu=replace(IMU, vibration_mps2=1.0))
+    rng, inside = np.random.default_rng(seed), during(drive.fixes, 44, 56)
+    wander_m = rng.choice([-2, 2], 2) + np.cumsum(rng.normal(0, 0.3, (inside.sum(), 2)), axis=0)
+    drive.fixes[inside, 1:3] += wander_m / 1e5
+    run = Run(drive)
+    assert run.used[inside].mean() < 0.2
+    assert run.worst_m(59) < 0.15
 
 
 def test_a_fix_far_off_in_position_and_height_changes_no_state():
@@ -117,14 +127,11 @@ def test_fixes_from_all_over_the_earth_leave_no_lasting_harm():
     assert Run(drive).worst_m(45) < 0.3
 
 
-@settings(max_examples=16)
-@given(
-    seed=st.integers(0, 10_000),
-    top_speed_mps=st.sampled_from([0.5, 2, 12, 35]),
-    rate_hz=st.sampled_from([1, 5, 10]),
-    precise=st.booleans(),
-)
-def test_the_estimate_always_comes_back(seed, top_speed_mps, rate_hz, precise):
+@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_DRIVES", 24))))
+def test_the_estimate_always_comes_back(seed):
+    """Any 24 seeds in a row cover each speed, rate of fixes and accuracy."""
+    top_speed_mps, rate_hz = (0.5, 2, 12, 35)[seed % 4], (1, 5, 10)[seed % 3]
+    precise = seed // 12 % 2 == 0
     is_robot = top_speed_mps <= 2
     route = random_route(seed, top_speed_mps, 100, pivots=is_robot)
     faults = random_faults(seed, 35, 85, 8 if precise else 30)
