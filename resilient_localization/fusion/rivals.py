@@ -82,7 +82,8 @@ class Rival:
     @property
     def steady(self) -> bool:
         """Whether enough fixes have agreed, the last one among them."""
-        if self.kind != "rigid" and self.misses > self.fixes // FIXES_FOR_A_MISS:
+        doubtful = self.misses > self.fixes // FIXES_FOR_A_MISS or not self.track.aligned
+        if self.kind != "rigid" and doubtful:
             return False  # given so much freedom, even a wandering burst fits now and then
         return self.fixes >= STEADY_FIXES and not self.strikes
 

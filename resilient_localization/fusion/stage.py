@@ -104,16 +104,18 @@ class GateStage:
         timeline = self.timeline
         if timeline is None:
             timeline = self._start(following(None, odometry, 0.0))
-        elif odometry.t <= timeline.now.t:
+        elif odometry.t <= (last := timeline.now).t:
             return []
         else:
-            waypoint = following(timeline.now, odometry, self._bias_z_rps)
-            if waypoint.moving_s > timeline.now.moving_s:
+            waypoint = following(last, odometry, self._bias_z_rps)
+            if waypoint.moving_s > last.moving_s:
                 self._moved_t = odometry.t
             timeline.add_waypoint(waypoint, self._standing_bias)
             self._standing_bias = None
         self._pose = pose = pose_of(timeline.gate, timeline.now, odometry)
-        if pose.located:
+        if pose.heading_known and self._heading is HEADING_FOUND:
+            self._heading_known_m = timeline.now.distance_m
+        elif pose.located:
             self._report_heading(pose, timeline.now.distance_m)
         outputs, self._outputs = self._outputs, []
         outputs.append(pose)
@@ -231,7 +233,7 @@ class GateStage:
         self._outputs.append(self._datum)
 
     def _report_heading(self, pose: Pose, distance_m: float) -> None:
-        if pose.heading_known or self._heading is None:
+        if self._heading is None:
             self._heading_known_m = distance_m
         overdue = distance_m - self._heading_known_m > HEADING_OVERDUE_M
         state = (

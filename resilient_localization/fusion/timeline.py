@@ -107,9 +107,15 @@ class Timeline:
             gate.advance(between(self._waypoints[index - 1], waypoint, fixes[self._next].t))
             self._judge(fixes[self._next])
         bias = self._biases.get(t)
-        doubtful = waypoint.sigma_speed_mps > DOUBTFUL_MPS or gate.is_unsettled()
-        step_s = DOUBTFUL_STEP_S if doubtful else STEP_S
-        if bias or t - gate.track.at.t > step_s - (t - self._waypoints[index - 1].t) / 2:
+        due_s = t - gate.track.at.t + (t - self._waypoints[index - 1].t) / 2
+        if (
+            bias
+            or due_s > STEP_S
+            or (
+                due_s > DOUBTFUL_STEP_S
+                and (waypoint.sigma_speed_mps > DOUBTFUL_MPS or gate.is_unsettled())
+            )
+        ):
             gate.advance(waypoint)
             if bias:
                 gate.track.stand(*bias)

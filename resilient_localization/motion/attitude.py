@@ -39,13 +39,6 @@ WHEELS_AWAITED_S = 0.5
 
 
 @Kernel
-def _turned(orientation: Quaternion, rate_rps: Vector3, dt_s: float) -> Quaternion:
-    p, q, r = rate_rps
-    turn = rotations.from_rotation_vector(p * dt_s, q * dt_s, r * dt_s)
-    return rotations.product(orientation, turn)
-
-
-@Kernel
 def _of_base_link(
     yaw: Quaternion, imu: Quaternion, mounting: Quaternion, rate: Vector3, force: Vector3
 ) -> tuple[Quaternion, Vector3, Vector3]:
@@ -105,7 +98,7 @@ class AttitudeStage:
         if standing:
             p, q, r = p * 0.0, q * 0.0, 0.0  # an axis that is not measured stays so
         rate = zero_for_nan((p, q, r))
-        self._orientation = _turned.run(self._orientation, rate, dt_s)
+        self._orientation = ukf.turned.run(self._orientation, rate, dt_s)
         self._yaw.turn(t, r * dt_s, 0.0 if standing else yaw_noise * dt_s, dt_s)
 
         if isnan(force[0]):

@@ -27,6 +27,7 @@ from ..core.records import (
     Vector3,
 )
 from ..core.settings import Settings
+from . import ukf
 from .strides import Stride, Strider, zero_for_nan
 
 WINDOW_S = 0.5
@@ -231,9 +232,8 @@ class GyroBiasStage:
         bx, by, bz = self._bias_rps()
         turn = rotations.IDENTITY
         for stride in window:
-            (p, q, r), step_s = stride.rate_rps, stride.dt_s
-            angles = zero_for_nan(((p - bx) * step_s, (q - by) * step_s, (r - bz) * step_s))
-            turn = rotations.product(turn, rotations.from_rotation_vector(*angles))
+            p, q, r = stride.rate_rps
+            turn = ukf.turned.run(turn, zero_for_nan((p - bx, q - by, r - bz)), stride.dt_s)
         estimated = rotations.product(rotations.inverse(start.orientation), end.orientation)
         x, y, z = rotations.to_rotation_vector(estimated)
         p, q, r = rotations.to_rotation_vector(turn)

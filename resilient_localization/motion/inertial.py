@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from math import asin, atan2, hypot, isnan
-from operator import lt
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +55,7 @@ class Inertial:
         self.acceleration_mps2 = 0.0  # forward, over the last step
         self._smooth_acceleration_mps2 = 0.0
         self._to_body, self._dt_s = rotations.IDENTITY, 0.0
+        self._absurd = False
         self._pull_rps = 0j  # running mean of the tilt corrections: a gyro bias not yet learned
 
     def snapshot(self) -> Inertial:
@@ -125,12 +125,14 @@ class Inertial:
     def settle(self) -> None:
         """End the step: move the tilt error into the quaternion."""
         self.values = self.x.tolist()
-        self.orientation, pull_rad = ukf.settle.run(self.x, self.orientation, self._to_body)
+        self.orientation, pull_rad, self._absurd = ukf.settle.run(
+            self.x, self.orientation, self._to_body
+        )
         self._pull_rps += (pull_rad - self._pull_rps * self._dt_s) / PULL_MEMORY_S
 
     def is_absurd(self) -> bool:
         """Whether garbage from a sensor has driven a state where no vehicle has it."""
-        return not all(map(lt, map(abs, self.values), ukf.ABSURD))
+        return self._absurd
 
     def mounting(self) -> Quaternion:
         """The learned rotation from the IMU's axes to base_link's."""

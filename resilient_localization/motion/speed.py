@@ -30,7 +30,6 @@ class _Step(NamedTuple):
     before: Inertial
     motion: Motion
     standing: bool
-    pull_mps: float  # how far the wheels moved the speed
 
 
 class SpeedFilter:
@@ -46,6 +45,7 @@ class SpeedFilter:
         self.speed_mps = 0.0  # inertial, at the end of the last step
         self.var_speed_mps2 = ukf.START_SIGMAS[ukf.VELOCITY] ** 2
         self._window: deque[_Step] = deque()
+        self._pulls_mps: deque[float] = deque()  # how far the wheels moved the speed in each
         self._pulled_mps = 0.0
         self._scatter_mps2 = 0.1**2
         self._trusting_since_t = self._slip_t = t
@@ -79,7 +79,7 @@ class SpeedFilter:
         elif self.slipping:
             astray_mps = self._while_slipping(t, wheel_mps, motion) or self._with_course(t)
         else:
-            self._with_wheels(_Step(t, before, motion, standing, nan), wheel_mps)
+            self._with_wheels(_Step(t, before, motion, standing), wheel_mps)
         self._course = None
         inertial = self.inertial
         forward_mps, self.var_speed_mps2 = inertial.expected(ukf.FORWARD)
@@ -111,10 +111,12 @@ class SpeedFilter:
         noise = 0.01**2 if step.standing else sigma_mps**2 * 0.2 / dt_s
         pull_mps = (wheel_mps - expected_mps) * variance / (variance + noise)
         inertial.observe(ukf.WHEEL, wheel_mps, noise)
-        window.append(_Step(step.t, step.before, step.motion, step.standing, pull_mps))
+        window.append(step)
+        self._pulls_mps.append(pull_mps)
         self._pulled_mps += pull_mps
         while step.t - window[0].t > WINDOW_S:
-            self._pulled_mps -= window.popleft().pull_mps
+            window.popleft()
+            self._pulled_mps -= self._pulls_mps.popleft()
 
     def _start_slip(self, step: _Step) -> None:
         """Take the window's steps again without the wheels, which had begun to mislead them."""
@@ -124,6 +126,7 @@ class SpeedFilter:
             self.inertial.settle()
         self.inertial.predict(step.motion, False)
         self._window.clear()
+        self._pulls_mps.clear()
         self._pulled_mps = self.doubt_mps = 0.0
         self.slipping, self.slips = True, self.slips + 1
         self._slip_t, self._grip, self._worst_mps = step.t, (step.t, nan), 0.0
@@ -152,6 +155,7 @@ class SpeedFilter:
 
     def _forget_wheels(self, t: float) -> None:
         self._window.clear()
+        self._pulls_mps.clear()
         self._pulled_mps = self.doubt_mps = 0.0
         self.slipping, self._trusting_since_t = False, t
 

@@ -108,7 +108,8 @@ class Strider:
     def add_speed(self, sample: SpeedSample) -> Stride | None:
         """Take a speed sample. While the IMU is silent, these end the strides."""
         self._wheels.add(sample)
-        return self.pass_time(sample.t, IMU_AWAITED_S)
+        t = sample.t
+        return self.pass_time(t, IMU_AWAITED_S) if t >= self._next_tick_t else None
 
     def pass_time(self, t: float, patience_s: float = 2 * IMU_AWAITED_S) -> Stride | None:
         """Learn the time from another sensor, and end a stride if the IMU has fallen silent."""

@@ -34,7 +34,7 @@ WHEEL, FORWARD, SIDEWAYS, VERTICAL = range(SIZE, SIZE + 4)
 START_SIGMAS = np.array(
     [0.15, 0.15, 10, 0.3, 0.3, 0.15, 0.15, 0.2, radians(3), radians(3), 0.02, 0.05, 0.5, 0.005]
 )
-ABSURD = (1, 1, 150, 30, 30, 3, 3, 3, 0.5, 0.5, 0.5, 1, 20, 0.1)
+ABSURD = np.array([1, 1, 150, 30, 30, 3, 3, 3, 0.5, 0.5, 0.5, 1, 20, 0.1])
 # Squared random-walk densities of the slow states.
 SLOW_NOISE = np.array([0, 0, 0, 0, 0, 2e-3, 2e-3, 2e-3, 1e-4, 5e-5, 1e-4, 1e-4, 1e-4, 1e-6]) ** 2
 
@@ -49,6 +49,14 @@ def _matrix(q: Quaternion) -> Array:
             (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
         )
     )
+
+
+@Kernel
+def turned(orientation: Quaternion, rate_rps: Vector3, dt_s: float) -> Quaternion:
+    """The orientation after a steady rate on its own axes."""
+    p, q, r = rate_rps
+    turn = rotations.from_rotation_vector(p * dt_s, q * dt_s, r * dt_s)
+    return rotations.product(orientation, turn)
 
 
 @Kernel
@@ -123,13 +131,20 @@ def step(
 
 
 @Kernel
-def settle(x: Array, orientation: Quaternion, to_body: Quaternion) -> tuple[Quaternion, complex]:
-    """Take the tilt error out of `x`, in place, and return the orientation and its correction."""
+def settle(
+    x: Array, orientation: Quaternion, to_body: Quaternion
+) -> tuple[Quaternion, complex, bool]:
+    """Take the tilt error out of `x`, in place.
+
+    Returns the orientation, its correction, and whether a state is where no vehicle has it.
+    """
+    absurd = not (np.abs(x[:SIZE]) < ABSURD).all()
     error_rad = (float(x[TILT_X]), float(x[TILT_Y]), 0.0)
     x[TILT_X] = x[TILT_Y] = 0.0
     tilt = rotations.from_rotation_vector(*error_rad)
     roll_rad, pitch_rad, _ = rotations.rotated(to_body, error_rad)
-    return rotations.normalized(rotations.product(tilt, orientation)), complex(roll_rad, pitch_rad)
+    orientation = rotations.normalized(rotations.product(tilt, orientation))
+    return orientation, complex(roll_rad, pitch_rad), absurd
 
 
 @Kernel
