@@ -109,7 +109,7 @@ class ResilientGate(Gate):
             faulty = continues and dispute is not None and dispute.onset.excess > 2
             if self._may_end(sighting, innovation, steady, continues, faulty):
                 return self._accept(sighting, innovation, AGREES, on_sufferance=faulty)
-        elif self._is_usual_step(sighting, innovation):
+        elif self._is_usual_step(sighting, innovation, steady):
             self.track.learn(sighting, innovation)
             size_m = abs(innovation.miss_m)
             self.track.widen({model.WANDER_EAST: size_m, model.WANDER_NORTH: size_m})
@@ -134,13 +134,17 @@ class ResilientGate(Gate):
         held = steady is not None and sighting.fix.t - steady.born_t > HELD_S
         return (well_inside and not continues) or (held and (well_inside or not faulty))
 
-    def _is_usual_step(self, sighting: Sighting, innovation: Innovation) -> bool:
+    def _is_usual_step(
+        self, sighting: Sighting, innovation: Innovation, steady: Rival | None
+    ) -> bool:
         """Whether a metre-class fix is still as near to the track as that receiver's fixes are."""
         if sighting.precise:
             return False
         track = self.track
         wander_m = complex(track.x[model.WANDER_EAST], track.x[model.WANDER_NORTH])
         usual_m2 = (FixNoise.expected(sighting.claim_m).wander * sighting.claim_m) ** 2
+        if steady and sighting.fix.t - steady.born_t > HELD_S:
+            usual_m2 += track.sigma_m() ** 2  # these may show the track's own error
         return abs(innovation.miss_m + wander_m) ** 2 < USUAL_STEP * usual_m2
 
     def _accept(
