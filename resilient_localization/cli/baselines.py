@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..core.errors import InputError
-from ..core.gnss_records import satellite_name
+from ..core.gnss_records import System, satellite_name
 from ..core.relative_settings import RelativeSettings
 from ..formats.pair_logs import PEER, PairLogs
 from ..formats.results import EVENTS, TRUTH, EventWriter
@@ -18,10 +18,12 @@ from ..formats.tables import TableReader
 from ..relative.records import Baseline
 from ..relative.stage import RelativeStage
 from .progress import Progress
+from .summary import notice_lines
 
 BASELINE, SATELLITES = "baseline.csv", "satellites.csv"
 TABLES = (BASELINE, SATELLITES, EVENTS)
 
+_SYSTEM_NAMES = dict(zip(System, ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS"), strict=True))
 _TRUTH_FORMATS = {"t": "%.6f", "east": "%.4f", "north": "%.4f", "up": "%.4f"}
 _BASELINE_FORMATS = {
     **_TRUTH_FORMATS,
@@ -46,6 +48,8 @@ class _Tables:
     def __init__(self, folder: Path) -> None:
         self.states: Counter[str] = Counter()
         self.reasons: Counter[str] = Counter()  # for having no solution
+        self._lacking: set[int] = set()  # constellations
+        self._served: set[int] = set()
         self._baselines = TableWriter(folder / BASELINE, _BASELINE_FORMATS)
         self._satellites = TableWriter(folder / SATELLITES, _SATELLITE_FORMATS)
 
@@ -54,11 +58,19 @@ class _Tables:
             t, sigmas = baseline.t, (baseline.covariance_enu_m2.diagonal() ** 0.5).tolist()
             state = baseline.satellites, baseline.fixed, baseline.state, baseline.reason
             self._baselines.add((t, *baseline.enu_m, *sigmas, *state))
-            for satellite, *verdict in baseline.verdicts:
-                self._satellites.add((t, satellite_name(satellite), *verdict))
+            for satellite, used, reason, test_ratio in baseline.verdicts:
+                self._satellites.add((t, satellite_name(satellite), used, reason, test_ratio))
+                if reason == "no ephemeris":
+                    self._lacking.add(satellite // 100)
+                elif used:
+                    self._served.add(satellite // 100)
             self.states[baseline.state] += 1
             if not baseline.solved:
                 self.reasons[baseline.reason] += 1
+
+    def without_ephemerides(self) -> list[str]:
+        """The constellations that both receivers see, but that never served."""
+        return [_SYSTEM_NAMES[System(number)] for number in sorted(self._lacking - self._served)]
 
     def close(self) -> None:
         with self._baselines:
@@ -72,7 +84,7 @@ def find_baselines(
     if truth:
         _copy_truth(truth, folder / TRUTH)
     stage = RelativeStage(settings, (PEER,))
-    with closing(_Tables(folder)) as tables, closing(Progress(logs.a.name)) as progress:
+    with closing(_Tables(folder)) as tables, closing(Progress("finding baselines")) as progress:
         for _, record, peer in logs:
             if baselines := stage.add(record, peer):
                 tables.add(baselines)
@@ -81,6 +93,9 @@ def find_baselines(
     if tables.reasons.total() == tables.states.total():
         raise InputError(_why_unsolved(logs, tables.reasons.most_common(1)[0][0]))
 
+    if systems := tables.without_ephemerides():
+        message = f"Satellites of {', '.join(systems)} were not used, for want of ephemerides."
+        logs.warn(message, "Give a navigation file that has them, with --nav.")
     status = stage.status(PEER)
     states = ", ".join(f"{count} {state}" for state, count in tables.states.most_common())
     lines = [f"{'epochs':9}{tables.states.total()}: {states}"]
@@ -97,7 +112,7 @@ def find_baselines(
 
         facts = {"A": str(logs.a), "B": str(logs.b), **asdict(settings), **status}
         write_pair_report(folder, f"{logs.b.name} from {logs.a.name}", facts)
-    return lines + [f"{'warning':9}{notice.message}" for notice in logs.notices]
+    return lines + [line for notice in logs.notices for line in notice_lines(*notice[2:])]
 
 
 def _copy_truth(source: Path, target: Path) -> None:
@@ -112,7 +127,9 @@ def _score(logs: PairLogs, truth: Path, folder: Path) -> list[str]:
 
     if score := score_baseline(folder / BASELINE, folder / TRUTH):
         return [f"{'error':9}{score.text()}"]
-    logs.warn(f"{truth}: the truth covers none of the solved epochs", "t is Unix UTC seconds")
+    logs.warn(
+        f"{truth}: the truth covers none of the solved epochs", "Its t must be Unix UTC seconds."
+    )
     return []
 
 

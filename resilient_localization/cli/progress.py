@@ -17,13 +17,15 @@ class Progress:
         self._terminal = sys.stderr.isatty()
         self._interval_s = 0.2 if self._terminal else 2.0
         self._due_s = time.monotonic() + self._interval_s
+        self._due_fraction = 0.0
         self._shown = False
 
     def show(self, fraction: float) -> None:
         """Say that this share of the job is done."""
-        if time.monotonic() < self._due_s:
+        if time.monotonic() < self._due_s or fraction < self._due_fraction:
             return
         self._due_s = time.monotonic() + self._interval_s
+        self._due_fraction = 0.0 if self._terminal else fraction + 0.1
         self._shown = True
         text = f"{self._label}: {min(max(fraction, 0.0), 1.0):4.0%}"
         print(text, end="\r" if self._terminal else "\n", file=sys.stderr, flush=True)

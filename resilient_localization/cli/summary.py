@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from ..core.records import Level
 from ..report.scores import Score
 from ..report.words import counted, duration, metres
 
@@ -20,10 +21,9 @@ def drive_lines(summary: Summary) -> Iterator[str]:
         yield f"{label:9}{summary['inputs'].get(sensor, 'none')}"
     yield f"{'track':9}{_track(summary)}"
     if summary["fixes"]:
-        refused = summary["fixes"] - summary["accepted_fixes"]
+        verdicts = _verdicts(summary["fixes"], summary["accepted_fixes"])
         resets = counted(summary["resets"], "reset")
-        verdicts = f"{summary['accepted_fixes']} used, {refused} not used, {resets}"
-        yield f"{'fixes':9}{verdicts} ({summary['gate']} gate)"
+        yield f"{'fixes':9}{verdicts}, {resets} ({summary['gate']} gate)"
     skipped = [
         counted(count, f"{_SENSORS[sensor]} sample")
         for sensor in ("imu", "speed")
@@ -33,21 +33,29 @@ def drive_lines(summary: Summary) -> Iterator[str]:
         yield f"{'skipped':9}{' and '.join(skipped)}, for a bad value or stamp"
     if summary["error"]:
         yield f"{'error':9}{Score(**summary['error']).text()}"
-    elif summary["has_truth"]:
+    elif summary["has_truth"] and summary["located_poses"]:
         yield f"{'error':9}unknown: the truth and the located track have no time in common"
-    if summary.get("smoothed", {}).get("error"):
-        yield f"{'smoothed':9}{Score(**summary['smoothed']['error']).text()}"
+    if smoothed := summary.get("smoothed"):
+        yield f"{'smoothed':9}{_verdicts(summary['fixes'], smoothed['accepted_fixes'])}"
+        if smoothed["error"]:
+            yield f"{'':9}{Score(**smoothed['error']).text()}"
     for notice in problems(summary):
         passed = " (This passed.)" if notice["ended"] else ""
-        label = "PROBLEM" if notice["level"] == "ERROR" else "warning"
-        yield f"{label:9}{notice['message']}{passed}"
-        if notice["remedy"]:
-            yield f"{'':9}{notice['remedy']}"
-    if "compare" in summary:
+        yield from notice_lines(
+            Level[notice["level"]], notice["message"] + passed, notice["remedy"]
+        )
+    if "compare" in summary and summary["fixes"]:
         gates = {summary["gate"]: summary, **summary["compare"]}
         yield ""
         yield from table_lines([("gate", *_HEADINGS), *((g, *_cells(s)) for g, s in gates.items())])
         yield ""
+
+
+def notice_lines(level: Level, message: str, remedy: str) -> Iterator[str]:
+    """A problem, and below it what to do."""
+    yield f"{'PROBLEM' if level == Level.ERROR else 'warning':9}{message}"
+    if remedy:
+        yield f"{'':9}{remedy}"
 
 
 def batch_lines(summaries: Mapping[str, Summary | str]) -> Iterator[str]:
@@ -73,6 +81,10 @@ def table_lines(rows: Sequence[Sequence[str]]) -> Iterator[str]:
     for name, *cells in rows:
         rest = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         yield "  ".join([name.ljust(widths[0]), *rest]).rstrip()
+
+
+def _verdicts(fixes: int, used: int) -> str:
+    return f"{used:,} used, {fixes - used:,} refused"
 
 
 def _track(summary: Summary) -> str:

@@ -16,6 +16,7 @@ from .thinning import Curve
 from .words import clock, counted, duration, metres, percent
 
 LABELS_PX = 105
+FLOOR_M = 0.01
 TITLES = {
     "none": "No gate",
     "chi2": "Plain χ² gate",
@@ -45,30 +46,37 @@ def add_comparison(page: Page, folder: Path, gate: str, main: Estimate, frame: L
             reset_layer(plotter, events, estimate),
         ]
         figure = f"{metres(estimate.score.rms_m)} RMS" if estimate.score else ""
+        if main.score:
+            curves.append(plotter.layer(title, "line", name, estimate.curves["error"].rows))
+        elif (apart := _distances(estimate, main)) and (most_m := apart["y"].max()) > FLOOR_M:
+            curves.append(plotter.layer(title, "line", name, apart))
+            figure = f"{metres(most_m)} apart"
         about = (
             "Takes every fix, good or bad." if name == "none" else _story(estimate, fixes, events)
         )
         lanes[title] = fixes.lane.blocks(list(STATES), fixes.period_s)
         maps.append(plan(title, about, layers, group="gates", figure=figure, colour=name))
-        if main.score or name != gate:
-            rows = estimate.curves["error"].rows if main.score else _distances(estimate, main)
-            curves.append(plotter.layer(title, "line", name, rows))
     title = "Horizontal error" if main.score else f"Distance from the track of the {gate} gate"
     lead = "The same data and the same filter. Only the judging of fixes differs."
-    errors = chart(title, "m", "", curves, floor=0.01, tall=True, left=LABELS_PX)
+    if not main.score:
+        most = f"each figure is the most that a track strays from that of the {gate} gate."
+        lead += f" With no truth, {most}" if curves else " Here, all give the same track."
+    errors = chart(title, "m", "", curves, floor=FLOOR_M, tall=True, left=LABELS_PX)
     verdicts = plotter.lanes("Verdicts on the fixes", "", lanes, STATES) | {"left": LABELS_PX}
     page.add_comparison("The gates side by side", lead, maps, with_data([errors, verdicts]))
 
 
 def _story(estimate: Estimate, fixes: Fixes, events: Events) -> str:
     if (since := locked_out_since(fixes)) is not None:
-        return f"Locked out: refused every fix from {clock(since - estimate.stretch.start)} on."
+        when = clock(since - estimate.stretch.start)
+        return f"Locked out at {when}: it refused every fix from then on."
     if not fixes.refusals:
         return "Took every fix."
-    longest_s = max(run.end - run.start for run in fixes.refusals) + fixes.period_s
+    longest_s = max(run.end - run.start for run in fixes.refusals)
+    longest = f"for at most {duration(longest_s)}" if longest_s else "one"
     share = percent(fixes.refused_count / fixes.count)
     resets = f" {counted(events.reset_count, 'reset')}." if events.reset_count else ""
-    return f"Refused {share} of the fixes, but never for more than {duration(longest_s)}.{resets}"
+    return f"Refused {share} of the fixes, {longest} at a time.{resets}"
 
 
 def _distances(estimate: Estimate, main: Estimate) -> Table:

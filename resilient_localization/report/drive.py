@@ -11,8 +11,9 @@ from .compare import add_comparison
 from .drive_data import TRACK_POINTS, Estimate, Fixes, map_frame, read_truth
 from .drive_layers import STATES, fix_layers, ratio_layers, reset_layer
 from .events import Events
-from .page import Moment, Page, Plot
+from .page import Page, Plot
 from .plots import Block, Plotter, chart, plan, with_data
+from .verdict import worst_moments
 from .words import metres
 
 FIX_SLOTS = 5000
@@ -33,7 +34,7 @@ def write_drive_report(folder: Path, title: str, gate: str, facts: Mapping[str, 
         hindsight = Fixes(folder / "smoothed_fixes.csv", smoothed, frame, 1)
 
     page, plotter = Page(title, stretch), Plotter(stretch)
-    page.add_verdict(drive_verdict.judge(estimate, fixes, events), events.problems())
+    page.add_verdict(drive_verdict.judge(estimate, fixes, hindsight, events), events.problems())
     page.add_figures(drive_verdict.figures(estimate, fixes, smoothed))
     if frame and (folder / "compare").is_dir():
         add_comparison(page, folder, gate, estimate, frame)
@@ -48,7 +49,8 @@ def write_drive_report(folder: Path, title: str, gate: str, facts: Mapping[str, 
     about = "North is up." if frame else "In the odom frame: north is unknown."
     if (tolerance_m := 2 * max(estimate.track.tolerance_m, truth.tolerance_m)) > 0.05:
         about += f" Lines are simplified by up to {metres(tolerance_m)}."
-    lead = "Point at a fix for its verdict. Drag across a chart to zoom in on that time."
+    lead = "Point at a fix for its verdict. " if fixes.count else ""
+    lead += "Drag across a chart to zoom in on that time."
     if fixes.accepted.is_thinned or fixes.refused.is_thinned:
         lead += (
             " This log is long: of each few seconds, the page keeps the extremes and the fixes"
@@ -58,13 +60,9 @@ def write_drive_report(folder: Path, title: str, gate: str, facts: Mapping[str, 
         _lanes(plotter, fixes, hindsight, events),
         *_charts(plotter, estimate, fixes, smoothed),
     ]
-    page.add_explorer(lead, plan(f"Track with the {gate} gate", about, layers), with_data(charts))
-
-    moments = fixes.refusals + events.moments()
-    if score := estimate.score:
-        text = f"The largest error: {metres(score.max_m)}"
-        moments.append(Moment(score.worst_t, score.worst_t, "error", text, score.max_m))
-    page.add_moments(moments)
+    heading = f"Track with the {gate} gate" if frame else "Dead reckoning"
+    page.add_explorer(lead, plan(heading, about, layers), with_data(charts))
+    page.add_moments(fixes.refusals + events.moments() + worst_moments(estimate.score))
     page.add_table("Why fixes were refused", ("Fixes", "Reason"), fixes.reasons.rows())
     page.add_facts(facts)
     return page.write(folder)
@@ -93,6 +91,7 @@ def _charts(
     ]
     title = "Horizontal error" if estimate.score else "Horizontal uncertainty"
     about = "The true position should be within the protection level 99 % of the time."
+    floor_m = 0.001 if estimate.score and estimate.score.rms_m < 0.02 else 0.01
     ratios = ratio_layers(plotter, fixes)
     states = (
         ("speed", "Speed", "m/s", "", 1.0),
@@ -100,7 +99,7 @@ def _charts(
         ("wheel_scale", "Wheel scale", "", "True distance over the wheels' distance.", 0.01),
     )
     return [
-        chart(title, "m", about, errors, floor=0.01, tall=True),
+        chart(title, "m", about, errors, floor=floor_m, tall=True),
         chart("Test ratio", "", "Above 1, a fix is outside the gate.", ratios, floor=0.01, limit=1),
         *(
             chart(

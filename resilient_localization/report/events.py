@@ -121,6 +121,8 @@ class Events:
         """The resets and the spells, as places to look at."""
         times, sizes = (self.resets.rows.get(name, ()) for name in ("t", "size_m"))
         resets = zip(times, sizes, self.reset_notes(), strict=True)
-        return [Moment(t, t, "reset", note, size_m) for t, size_m, note in resets] + [
-            Moment(s.start, s.end, "notice", s.message, s.end - s.start) for s in self.spells()
-        ]
+        moments = [Moment(t, t, "reset", note, size_m) for t, size_m, note in resets]
+        for start, end, level, message in self.spells():
+            kind = "fault" if level == Level.ERROR else "warning"
+            moments.append(Moment(start, end, kind, message, end - start))
+        return moments

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .plots import Block
 from .tables import Stretch
 from .thinning import slot_of
-from .words import kind_of
+from .words import NUMBER, kind_of
 
 MAX_KINDS = 100
 
@@ -38,11 +38,11 @@ class Lane:
     def blocks(self, colours: Sequence[str], period_s: float) -> list[Block]:
         """Runs of like slots, each told by its first note. Verdicts come once a period."""
         blocks: list[Block] = []
-        last_kind = ""
+        last_kind = None
         for slot in np.flatnonzero(self._state >= 0):
             start, end = self._first[slot] - period_s / 2, self._last[slot] + period_s / 2
             block = Block(start, end, colours[self._state[slot]], self._note[slot])
-            kind = block.colour + kind_of(block.note)
+            kind = block.colour, kind_of(block.note)
             if kind == last_kind and start - blocks[-1].end < 1.5 * period_s:
                 block = blocks.pop()._replace(end=end)
             blocks.append(block)
@@ -54,15 +54,26 @@ class Reasons:
     """Counts reasons that differ only in their figures together."""
 
     def __init__(self) -> None:
-        self._counts: Counter[str] = Counter()
+        self._counts: Counter[tuple[str, ...]] = Counter()
+        self._ranges: dict[tuple[str, ...], list[tuple[str, str]]] = {}  # of each figure
 
     def add(self, reasons: Iterable[str]) -> None:
         """Count more."""
         for reason, count in Counter(reasons).items():
-            kind = kind_of(reason)
-            has_room = kind in self._counts or len(self._counts) < MAX_KINDS
-            self._counts[kind if has_room else "other reasons"] += count
+            kind, figures = kind_of(reason), NUMBER.findall(reason)
+            if kind not in self._counts and len(self._counts) >= MAX_KINDS:
+                kind, figures = ("other reasons",), []
+            self._counts[kind] += count
+            ranges = self._ranges.get(kind) or [(figure, figure) for figure in figures]
+            self._ranges[kind] = [
+                (min(low, figure, key=float), max(high, figure, key=float))
+                for (low, high), figure in zip(ranges, figures, strict=True)
+            ]
 
     def rows(self) -> list[tuple[str, str]]:
-        """Count and reason, the commonest first."""
-        return [(f"{count:,}", kind) for kind, count in self._counts.most_common()]
+        """Count and reason, with the range of each of its figures. The commonest comes first."""
+        return [(f"{count:,}", self._text(kind)) for kind, count in self._counts.most_common()]
+
+    def _text(self, kind: tuple[str, ...]) -> str:
+        ranges = [low if low == high else f"{low} to {high}" for low, high in self._ranges[kind]]
+        return "".join(words + figures for words, figures in zip(kind, [*ranges, ""], strict=True))

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from ..core.records import Level
-from .drive_verdict import input_concern, is_overconfident, score_figures
 from .events import Events
 from .page import Figure, Judgement, Moment, Page, Plot
 from .pair_data import FIX_STATES, SATELLITE_STATES, Baseline, Satellites
 from .plots import Plotter, chart, plan, with_data
-from .words import clock, counted, metres, percent
+from .verdict import accuracy, common_concerns, judgement, score_figures, worst_moments
+from .words import counted, metres, percent
 
 MOSTLY_SOLVED = 0.9
 TOLERATED_WRONG_FIXES = 0.01
@@ -40,21 +40,21 @@ def write_pair_report(folder: Path, title: str, facts: Mapping[str, object]) -> 
     lead = "Point at a satellite's row for its verdicts. Drag across a chart to zoom in."
     charts = _charts(plotter, baseline, satellites)
     page.add_explorer(lead, plan("B as seen from A", "North is up.", layers), with_data(charts))
-
-    moments = events.moments() + [
-        Moment(
-            block.start, block.end, "refused", f"Not solved: {block.note}", block.end - block.start
-        )
-        for block in baseline.blocks()
-        if block.colour == "refused"
-    ]
-    if score := baseline.score:
-        text = f"The largest error: {metres(score.max_m)}"
-        moments.append(Moment(score.worst_t, score.worst_t, "error", text, score.max_m))
-    page.add_moments(moments)
-    page.add_table("Why satellites were not used", ("Times", "Reason"), satellites.reasons.rows())
+    page.add_moments([*events.moments(), *_lapses(baseline), *worst_moments(baseline.score)])
+    reasons = satellites.reasons.rows()
+    page.add_table("Why satellites were not used, or only in part", ("Times", "Reason"), reasons)
     page.add_facts(facts)
     return page.write(folder)
+
+
+def _lapses(baseline: Baseline) -> Iterator[Moment]:
+    """The times with no solution, and with no fix where a fix is the rule."""
+    is_mostly_fixed = 2 * baseline.fixed_count > baseline.solved_count
+    for start, end, colour, note in baseline.blocks():
+        if colour == "refused":
+            yield Moment(start, end, "refused", f"Not solved: {note}", end - start)
+        elif colour == "warn" and is_mostly_fixed:
+            yield Moment(start, end, "warning", f"Not fixed: {note}", end - start)
 
 
 def _judge(baseline: Baseline, satellites: Satellites, events: Events) -> Judgement:
@@ -66,32 +66,24 @@ def _judge(baseline: Baseline, satellites: Satellites, events: Events) -> Judgem
         concerns.append((Level.WARN, f"Only {percent(solved / epochs)} of the epochs are solved."))
     if score and score.wrong_fixes > TOLERATED_WRONG_FIXES * baseline.fixed_count:
         concerns.append((Level.WARN, f"{counted(score.wrong_fixes, 'epoch')} had a wrong fix."))
-    if score and is_overconfident(score):
-        text = f"The baseline is {metres(score.rms_m)} RMS off the truth, more than it admits."
-        concerns.append((Level.WARN, text))
-    if concern := input_concern(events.problems(), "baseline"):
-        concerns.append(concern)
-    concerns.sort(key=lambda each: -each[0])
-
     well = f"B was located relative to A in {percent(solved / max(epochs, 1))} of the epochs."
     if score:
         well = f"The baseline follows the truth to {metres(score.rms_m)} RMS."
-    level, headline = concerns[0] if concerns else (Level.OK, well)
-    details = [text for _, text in concerns[1:]]
-    details.append(
+
+    details = [
         f"Of {counted(epochs, 'epoch')}, {solved:,} have a solution and {baseline.fixed_count:,} "
         "have their carrier ambiguities fixed."
-    )
+    ]
+    if reasons := baseline.unsolved_reasons.rows():
+        details.append(f"The commonest cause of no solution: {reasons[0][1]}.")
     if satellites.count:
         seen = counted(len(satellites.lanes), "satellite")
         share = percent(satellites.unused_count / satellites.count)
         details.append(f"Of the measurements from {seen}, {share} were not used.")
-    if score:
-        when = clock(score.worst_t - baseline.stretch.start)
-        details.append(f"The largest error was {metres(score.max_m)}, at {when}.")
-    elif solved:
-        details.append("With no truth to compare, only the filter's own uncertainty is shown.")
-    return Judgement(level, headline, details)
+    if solved:
+        details.append(accuracy(score, baseline.stretch))
+    common = list(common_concerns("baseline", score, events.problems()))
+    return judgement(concerns, common, well, details)
 
 
 def _figures(baseline: Baseline) -> list[Figure]:

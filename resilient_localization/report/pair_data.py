@@ -13,7 +13,12 @@ from .tables import Stretch, Table, longest_stretch, read_pieces, select
 from .thinning import Curve, Peaks, Track
 
 FIX_STATES = {"accepted": "fixed", "warn": "not fixed", "refused": "no solution"}
-SATELLITE_STATES = {"accepted": "used", "truth": "left out", "refused": "refused as an outlier"}
+SATELLITE_STATES = {
+    "accepted": "used",
+    "truth": "left out",
+    "warn": "used in part",
+    "refused": "refused as an outlier",
+}
 COLUMNS = ("east", "north", "up", "satellites", "sigma_e", "sigma_n", "fixed")
 MAX_SATELLITES = 250
 
@@ -25,6 +30,7 @@ class Baseline:
         self.stretch = stretch = longest_stretch(path)
         self.period_s = (stretch.end - stretch.start) / max(stretch.rows - 1, 1) or 1.0
         self.solved_count = self.fixed_count = 0
+        self.unsolved_reasons = Reasons()
         self.track, self.truth = Track(10000), Track(10000)
         self.fixed, self.floating = (Peaks(stretch, 4000, ("sigma_m",)) for _ in range(2))
         names = (*COLUMNS[:4], "distance", "3 sigma", "error")
@@ -53,6 +59,7 @@ class Baseline:
         self.floating.add(select(places, is_solved & ~is_fixed))
         state = 2 - is_solved.astype(int) - is_fixed
         notes = np.where(piece["reason"] == "", piece["state"], piece["reason"])
+        self.unsolved_reasons.add(piece["reason"][~is_solved & (piece["reason"] != "")])
         self._states.add(piece["t"], state, notes)
         if len(state) > 2:
             self.period_s = max(float(np.median(np.diff(piece["t"]))), 0.01)
@@ -77,8 +84,9 @@ class Satellites:
             is_unused = piece["used"] != 1
             self.count += len(is_unused)
             self.unused_count += int(is_unused.sum())
-            self.reasons.add(piece["reason"][is_unused])
-            state = is_unused * (1 + np.isfinite(piece["test_ratio"]))
+            is_refused = is_unused & np.isfinite(piece["test_ratio"])
+            state = np.select([is_refused, is_unused, piece["reason"] != "used"], [3, 1, 2])
+            self.reasons.add(piece["reason"][state > 0])
             names, index = np.unique(piece["satellite"].astype(str), return_inverse=True)
             for number, name in enumerate(names.tolist()):
                 if name not in self.lanes and len(self.lanes) < MAX_SATELLITES:

@@ -30,6 +30,7 @@ class Score(NamedTuple):
     median_hpl_m: float
     wrong_fixes: int  # epochs with fixed ambiguities that are more than 15 cm off
     worst_t: float
+    first_t: float  # of the samples
 
     def text(self) -> str:
         """One line for a summary."""
@@ -105,15 +106,17 @@ def _errors(estimate: Table, east_m: np.ndarray, north_m: np.ndarray) -> Table:
 def score_of(errors: Iterable[Table]) -> Score | None:
     """Sum up the errors."""
     count = in_3_sigma = in_hpl = wrong = 0
-    squares_m2, worst = 0.0, (0.0, nan)
+    squares_m2, first_t, worst_m, worst_t = 0.0, nan, -1.0, nan
     hpl_counts = np.zeros(len(HPL_EDGES_M) - 1)
     for piece in errors:
         piece = select(piece, piece.get("is_scored", slice(None)))
         error_m = piece["error_m"]
         if not len(error_m):
             continue
-        if not count or error_m.max() > worst[0]:
-            worst = (float(error_m.max()), float(piece["t"][error_m.argmax()]))
+        if not count:
+            first_t = float(piece["t"][0])
+        if error_m.max() > worst_m:
+            worst_m, worst_t = float(error_m.max()), float(piece["t"][error_m.argmax()])
         count += len(error_m)
         squares_m2 += float(error_m @ error_m)
         in_3_sigma += int(piece["in_3_sigma"].sum())
@@ -129,4 +132,6 @@ def score_of(errors: Iterable[Table]) -> Score | None:
         middle = np.searchsorted(np.cumsum(hpl_counts), hpl_counts.sum() / 2)
         share, median_m = in_hpl / count, sqrt(HPL_EDGES_M[middle] * HPL_EDGES_M[middle + 1])
     rms_m = sqrt(squares_m2 / count)
-    return Score(count, rms_m, worst[0], in_3_sigma / count, share, median_m, wrong, worst[1])
+    return Score(
+        count, rms_m, worst_m, in_3_sigma / count, share, median_m, wrong, worst_t, first_t
+    )

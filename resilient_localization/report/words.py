@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from math import floor, isfinite
 
-NUMBER = re.compile(r"(?<![A-Za-z\d])\d+(\.\d+)?(e[-+]?\d+)?")
+NUMBER = re.compile(r"(?<![A-Za-z\d])\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 
 
 def metres(length_m: float) -> str:
@@ -46,6 +46,6 @@ def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
-def kind_of(reason: str) -> str:
-    """A reason without its figures, so that like reasons can be counted together."""
-    return NUMBER.sub("…", reason)
+def kind_of(reason: str) -> tuple[str, ...]:
+    """The words between a reason's figures, by which like reasons are counted together."""
+    return tuple(NUMBER.split(reason))

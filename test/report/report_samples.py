@@ -54,10 +54,14 @@ def write_events(folder, *rows):
 
 
 def pair_folder(folder, reason="code outlier"):
-    """B is 10 m east: not fixed until 20 s, unsolved from 60 to 65 s. G07 is refused at 30-40 s."""
+    """B is 10 m east: not fixed until 20 s, unsolved from 60 to 65 s.
+
+    G07 is refused at 30-40 s, and G12 slips at 80 s.
+    """
     time_s = np.arange(100.0)
     east = np.where((time_s >= 60) & (time_s < 65), np.nan, 10.01)
     fields = {"north": 0.0, "up": 0.0, "sigma_e": 0.01, "sigma_n": 0.01, "satellites": 3}
+    fields |= {"state": "float", "reason": np.where(np.isnan(east), "no peer", "")}
     write(folder / "baseline.csv", t=T0 + time_s, east=east, fixed=1 * (time_s >= 20), **fields)
     write(folder / "truth.csv", t=T0 + time_s, east=10.0, north=0.0, up=0.0)
     time_s, names = np.repeat(time_s, 3), np.tile(["G07", "G12", "E03"], 100)
@@ -67,7 +71,7 @@ def pair_folder(folder, reason="code outlier"):
         t=T0 + time_s,
         satellite=names,
         used=1 - is_refused,
-        reason=np.where(is_refused, reason, "used"),
+        reason=np.select([is_refused, (names == "G12") & (time_s == 80)], [reason, "slip"], "used"),
         test_ratio=np.where(is_refused, 4.0, 0.3),
     )
     return folder

@@ -147,4 +147,4 @@ def test_pointing_at_a_satellite_gives_its_verdict(reader, tmp_path):
 def test_a_page_with_no_data_still_opens(reader, tmp_path):
     reader.open(write_drive_report(tmp_path, "empty", "resilient", {}))
     assert "There is no track" in reader.page.inner_text("#verdict")
-    assert not reader.point(MAP, "[50, 50]")
+    assert not reader.point("Dead reckoning", "[50, 50]")

@@ -18,6 +18,7 @@ from report_samples import (
 )
 
 from resilient_localization.report.drive import write_drive_report
+from resilient_localization.report.lanes import Reasons
 from resilient_localization.report.pair import write_pair_report
 from resilient_localization.report.tables import Stretch
 from resilient_localization.report.thinning import Curve, Track
@@ -33,8 +34,8 @@ def test_a_good_drive_is_told_with_its_figures(tmp_path):
     level, text = verdict_of(report(drive_folder(tmp_path)))
     assert level == "good"
     assert text.startswith("The track follows the truth to 0.19 m RMS.")
-    assert "1,199 were used and 1 refused" in text
-    assert "5.00 m, at 0:50" in text
+    assert "used 1,199 and refused 1." in text
+    assert "5.00 m, at 0:50; errors count from 0:30 on" in text
 
 
 def test_a_lock_out_is_the_headline(tmp_path):
@@ -67,7 +68,8 @@ def test_a_drive_with_no_fixes_shows_its_dead_reckoning(tmp_path):
     write(tmp_path / "trajectory.csv", t=time_s, lat=nan, lon=nan, odom_x=2 * time_s, odom_y=0.0)
     page = report(tmp_path)
     assert "dead reckoning alone" in verdict_of(page)[1]
-    assert layer_of(plots_of(page)[MAP], "estimate")["x"] == [0, 98]
+    assert "add a gnss.csv" in verdict_of(page)[1]
+    assert layer_of(plots_of(page)["Dead reckoning"], "estimate")["x"] == [0, 98]
 
 
 def test_empty_folders_give_pages_that_say_so(tmp_path):
@@ -93,9 +95,25 @@ def test_gates_are_compared_without_truth_too(tmp_path):
     other = drive_folder(tmp_path / "compare" / "chi2", locked_out_s=40)
     write(other / "trajectory.csv", **place(np.arange(1200) / 10, 12.1))
     plots = plots_of(report(tmp_path))
-    assert plots["Plain χ² gate"]["about"] == "Locked out: refused every fix from 0:40 on."
+    assert plots["Plain χ² gate"]["about"].startswith("Locked out at 0:40")
+    assert plots["Plain χ² gate"]["figure"] == "12.0 m apart"
     (distance,) = plots["Distance from the track of the resilient gate"]["layers"]
     assert np.median(distance["y"]) == pytest.approx(12, abs=0.02)
+
+
+def test_gates_that_agree_are_said_to(tmp_path):
+    (drive_folder(tmp_path) / "truth.csv").unlink()
+    drive_folder(tmp_path / "compare" / "chi2")
+    page = report(tmp_path)
+    assert "all give the same track" in page.read_text("utf-8")
+    assert not any(title.startswith("Distance") for title in plots_of(page))
+
+
+def test_like_reasons_are_counted_together_with_the_range_of_their_figures():
+    reasons = Reasons()
+    reasons.add(["9.5 m for 2 s", "no fix", "10.25 m for 2 s"])
+    reasons.add(["9.75 m for 2 s"])
+    assert reasons.rows() == [("3", "9.5 to 10.25 m for 2 s"), ("1", "no fix")]
 
 
 def test_a_ten_hour_drive_gives_a_small_page_that_keeps_its_outliers(tmp_path):
@@ -135,7 +153,9 @@ def test_a_pair_shows_its_fix_state_and_each_satellite(tmp_path):
     (state,) = plots["Fix state"]["lanes"]
     assert (state["from"], state["colour"]) == ([-0.5, 19.5, 59.5, 64.5], [1, 0, 2, 0])
     lanes = {lane["name"]: lane["colour"] for lane in plots["Each satellite"]["lanes"]}
-    assert lanes == {"E03": [0], "G07": [0, 2, 0], "G12": [0]}
+    assert lanes == {"E03": [0], "G07": [0, 3, 0], "G12": [0, 2, 0]}
+    assert "cause of no solution: no peer" in verdict_of(page)[1]
+    assert "Not fixed: float" in page.read_text("utf-8")
 
 
 def test_names_stay_text_and_nothing_is_fetched(tmp_path):
