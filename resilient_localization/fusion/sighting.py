@@ -17,23 +17,18 @@ class Sighting(NamedTuple):
 
     fix: Fix
     claims_m: Vector3
+    claim_m: float  # the claimed sigma of a level axis
+    precise: bool  # whether that is centimetres
     lever_odom_m: complex
     lever_up_m: float
 
     @staticmethod
     def of(fix: Fix, at: Waypoint, antenna_body_m: Vector3) -> Sighting:
         """The fix of an antenna on the vehicle at this waypoint."""
-        return Sighting(fix, claimed_sigmas_m(fix), *at.lever_odom_m(antenna_body_m))
-
-    @property
-    def claim_m(self) -> float:
-        """The claimed sigma of a level axis."""
-        return (self.claims_m[0] + self.claims_m[1]) / 2
-
-    @property
-    def precise(self) -> bool:
-        """Whether it claims centimetres."""
-        return self.claim_m < PRECISE_SIGMA_M
+        claims_m = claimed_sigmas_m(fix)
+        claim_m = (claims_m[0] + claims_m[1]) / 2
+        lever = at.lever_odom_m(antenna_body_m)
+        return Sighting(fix, claims_m, claim_m, claim_m < PRECISE_SIGMA_M, *lever)
 
 
 class Innovation(NamedTuple):

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from cmath import phase, rect
-from math import isnan, nan, sqrt
+from math import inf, isnan, nan
 
-from ..core import rotations
-from ..core.kalman import largest_variance
 from ..core.records import (
     AntennaMounting,
     Calibration,
@@ -25,10 +22,10 @@ from ..core.records import (
 )
 from ..core.settings import UNSET, Settings
 from ..motion.gyro_bias import STANDING_NOISE, WINDOW_S
-from . import map_model as model
 from .course import CourseMeter
 from .gates import ChiSquaredGate, Gate, Judgement
 from .model_error import ModelErrorGate
+from .outlook import Outlook
 from .resilient import ResilientGate
 from .sighting import Sighting
 from .timeline import Timeline
@@ -42,11 +39,10 @@ GATE_CLASSES: dict[str, type[Gate]] = {
     "none": Gate,
 }
 
-HPL_SIGMAS = 3.4  # 3.03 holds 99 % of a Gaussian error; real tails are longer
 LONGEST_WAIT_S = 5.0
 FIRST_STRIDE_S = 0.2  # the first odometry comes a stride after the first samples
 HEADING_OVERDUE_M = 100.0
-NO_VARIANCE = (nan, nan, nan)
+NO_ODOMETRY = "no IMU or wheel data reaches its stamp"
 
 HEADING_FOUND = (Level.OK, "The heading was found from the track.", "")
 HEADING_OPEN = (Level.WARN, "The heading is not known yet: it takes a few metres of driving.", "")
@@ -80,6 +76,7 @@ class GateStage:
         self._datum: Datum | None = None
         self._heading: tuple[Level, str, str] | None = None
         self._heading_known_m = 0.0
+        self._outlook: Outlook | None = None
         self._pose: Pose | None = None
         self._counts = {"fixes_used": 0, "fixes_refused": 0, "resets": 0}
         self._last: dict[str, float | str] = {}
@@ -112,18 +109,21 @@ class GateStage:
                 self._moved_t = odometry.t
             timeline.add_waypoint(waypoint, self._standing_bias)
             self._standing_bias = None
-        self._pose = pose = pose_of(timeline.gate, timeline.now, odometry)
+        gate, now, outlook = timeline.gate, timeline.now, self._outlook
+        if outlook is None or outlook.at is not gate.track.at:
+            outlook = self._outlook = Outlook(gate.track, gate.rival_reach_m(), gate.overruled_m())
+        self._pose = pose = outlook.pose(now, odometry)
         if pose.heading_known and self._heading is HEADING_FOUND:
-            self._heading_known_m = timeline.now.distance_m
+            self._heading_known_m = now.distance_m
         elif pose.located:
-            self._report_heading(pose, timeline.now.distance_m)
+            self._report_heading(pose, now.distance_m)
         outputs, self._outputs = self._outputs, []
         outputs.append(pose)
         return outputs
 
     def finish(self) -> list[Record]:
         """Give a verdict to the fixes that no odometry will reach."""
-        self._give_up(float("inf"), "no IMU or wheel data reaches its stamp")
+        self._give_up(inf)
         outputs, self._outputs = self._outputs, []
         return outputs
 
@@ -163,7 +163,7 @@ class GateStage:
         return self.timeline
 
     def _add_fix(self, fix: Fix) -> None:
-        self._give_up(fix.t - LONGEST_WAIT_S, "no IMU or wheel data reaches its stamp")
+        self._give_up(fix.t - LONGEST_WAIT_S)
         if self.timeline is None:
             self._early.append(fix)
             return
@@ -171,13 +171,13 @@ class GateStage:
         if why := self.timeline.add_fix(fix):
             self._report(fix, Verdict(fix.t, False, why))
 
-    def _give_up(self, before_t: float, why: str) -> None:
+    def _give_up(self, before_t: float) -> None:
         dropped = self.timeline.drop_waiting(before_t) if self.timeline else []
         if self._early:
             dropped = [fix for fix in self._early if isinstance(fix, Fix) and fix.t < before_t]
             self._early = [record for record in self._early if record not in dropped]
         for fix in dropped:
-            self._report(fix, Verdict(fix.t, False, why))
+            self._report(fix, Verdict(fix.t, False, NO_ODOMETRY))
 
     def _add_bias(self, bias: GyroBias) -> None:
         # A bias found while standing owes nothing to this filter, so it is a measurement.
@@ -201,10 +201,12 @@ class GateStage:
             track.turn_to(given.yaw_rad, max(given.sigma_yaw_rad, 0.001) ** 2)
         timeline.gate.placed_by_user()
         timeline.forget()
+        self._outlook = None
         self._report_datum(timeline.now.t, given.lat_deg, given.lon_deg, nan)
 
     def _judged(self, sighting: Sighting, judgement: Judgement) -> None:
         assert self.timeline
+        self._outlook = None
         fix, (verdict, reset, series) = sighting.fix, judgement
         self._report_datum(fix.t, fix.lat_deg, fix.lon_deg, fix.alt_m)
         self._report(fix, verdict)
@@ -242,48 +244,3 @@ class GateStage:
         if state is not self._heading:
             self._heading = state
             self._outputs.append(Notice(pose.t, "heading", *state))
-
-
-def pose_of(gate: Gate, now: Waypoint, odometry: LocalOdometry) -> Pose:
-    """The leading track, carried on from its last step to the newest odometry."""
-    track = gate.track
-    x, at = track.x[: model.SLIP + 1].tolist(), track.at
-    g = model.gain(x[model.HEADING], x[model.SCALE], track.aligned)[0]
-    roll_rad, pitch_rad, yaw_rad = odometry.rpy_rad
-    rpy = (roll_rad, pitch_rad, rotations.wrapped(yaw_rad + phase(g)))
-    scale = x[model.SCALE] if track.aligned else track.scale()[0]
-    var_yaw = track.heading_variance_rad2()
-    speed_mps, bias_rps = odometry.speed_mps * scale, x[model.BIAS]
-    if not track.located:
-        unknown = (nan, nan, nan, rpy, speed_mps, NO_VARIANCE, nan, var_yaw, nan)
-        return Pose(now.t, False, *unknown, False, scale, bias_rps, odometry)
-
-    step_m = complex(now.x_m - at.x_m, now.y_m - at.y_m)
-    unseen_mps = x[model.SLIP] + x[model.SPEED] * now.sigma_speed_mps
-    step_m += rect(unseen_mps * (now.t - at.t), yaw_rad)
-    lat_deg, lon_deg = track.geodetic(complex(x[model.EAST], x[model.NORTH]) + g * step_m)
-    var_east, var_north, cov = track.level_covariance_m2()
-    since_m2 = (now.sigma_speed_mps * (now.t - at.t)) ** 2 + min(var_yaw, 1.0) * abs(step_m) ** 2
-    var_east, var_north = var_east + since_m2, var_north + since_m2
-    hpl_m = HPL_SIGMAS * sqrt(largest_variance(var_east, var_north, cov))
-    if back_m := gate.overruled_m():  # the track that lost lies two sigmas away
-        hpl_m += abs(back_m)
-        var_east, var_north = var_east + back_m.real**2 / 4, var_north + back_m.imag**2 / 4
-        cov += back_m.real * back_m.imag / 4
-    return Pose(
-        now.t,
-        True,
-        lat_deg,
-        lon_deg,
-        x[model.UP] + now.z_m - at.z_m,
-        rpy,
-        speed_mps,
-        (var_east, var_north, track.cov.item(model.UP, model.UP)),
-        cov,
-        var_yaw,
-        max(hpl_m, gate.rival_reach_m()),
-        track.aligned,
-        scale,
-        bias_rps,
-        odometry,
-    )

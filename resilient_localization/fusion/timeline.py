@@ -36,7 +36,8 @@ class Timeline:
         self.antenna_body_m: Vector3 = (0.0, 0.0, 0.0)
         self._keep_s, self._start_t = max_delay_s, gate.track.at.t
         self._judged = judged
-        self._waypoints = [gate.track.at]
+        self.now = gate.track.at  # the newest waypoint
+        self._waypoints = [self.now]
         self._fixes: list[Fix] = []  # in stamp order; those from `_next` on are still to be judged
         self._next = 0
         self._fresh: set[float] = set()  # stamps of the fixes that have had no verdict yet
@@ -44,17 +45,13 @@ class Timeline:
         self._snapshots: list[_Snapshot] = []
         self.forget()
 
-    @property
-    def now(self) -> Waypoint:
-        """The newest waypoint."""
-        return self._waypoints[-1]
-
     def forget(self) -> None:
         """Never rewind to before the gate's present."""
         self._snapshots = [_Snapshot(self.gate.track.at.t, self.gate.copy())]
 
     def add_waypoint(self, waypoint: Waypoint, bias: tuple[float, float] | None) -> None:
         """Move on, with a gyro bias and its variance if one was measured at standstill."""
+        self.now = waypoint
         self._waypoints.append(waypoint)
         if bias:
             self._biases[waypoint.t] = bias
@@ -74,10 +71,6 @@ class Timeline:
         if fix.t <= self.now.t:
             self._rewind(fix.t)
         return ""
-
-    def waiting(self) -> list[Fix]:
-        """The fixes that are ahead of the odometry."""
-        return self._fixes[self._next :]
 
     def drop_waiting(self, before_t: float) -> list[Fix]:
         """Give up, and return, the waiting fixes stamped before this time."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import cmath
-from math import cos, exp, hypot, isnan, nan, radians, sqrt
+from math import copysign, cos, exp, hypot, isnan, nan, radians, sqrt
 from typing import TypeVar
 
 import numpy as np
@@ -252,8 +252,9 @@ class Track:
     def geodetic(self, place_m: complex) -> tuple[float, float]:
         """The latitude and longitude of a place."""
         east_m, north_m = self._metres_per_degree
+        lat_deg = self._origin_deg[0] + place_m.imag / north_m
         lon_deg = (self._origin_deg[1] + place_m.real / east_m + 180) % 360 - 180
-        return max(-90.0, min(self._origin_deg[0] + place_m.imag / north_m, 90.0)), lon_deg
+        return lat_deg if abs(lat_deg) < 90 else copysign(90.0, lat_deg), lon_deg
 
     def _centre(self, lat_deg: float, lon_deg: float) -> None:
         self._origin_deg = (lat_deg, lon_deg)

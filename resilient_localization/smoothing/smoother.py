@@ -20,8 +20,8 @@ from ..core.records import (
     Restart,
 )
 from ..core.settings import Settings
-from ..fusion.gates import Gate
-from ..fusion.stage import GateStage, pose_of
+from ..fusion.outlook import Outlook
+from ..fusion.stage import GateStage
 from ..fusion.waypoints import Waypoint
 from ..pipeline import Localizer
 from .hindsight import Hindsight
@@ -125,7 +125,7 @@ class Smoother:
         for now, pose, overruled_m in (tick for tick in self._ticks if tick[0].t < until_t):
             if located:
                 nearest = located[min(bisect_left(stamps, now.t), len(located) - 1)]
-                pose = pose_of(_Still(self._settings, nearest, overruled_m), now, pose.odometry)
+                pose = Outlook(nearest, 0.0, overruled_m).pose(now, pose.odometry)
             outputs.append(pose)
         self._ticks = [tick for tick in self._ticks if tick[0].t >= until_t]
         for _, (fix, verdict), wrong in (each for each in self._verdicts if each[0] < until_t):
@@ -136,14 +136,3 @@ class Smoother:
             outputs.append(JudgedFix(fix, verdict))
         self._verdicts = [each for each in self._verdicts if each[0] >= until_t]
         return outputs
-
-
-class _Still(Gate):
-    """A smoothed track, with the doubt that even hindsight could not settle."""
-
-    def __init__(self, settings: Settings, track: TrailTrack, overruled_m: complex) -> None:
-        super().__init__(settings, track)
-        self._overruled_m = overruled_m
-
-    def overruled_m(self) -> complex:
-        return self._overruled_m
