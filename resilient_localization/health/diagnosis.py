@@ -23,6 +23,9 @@ LEAST_GRAVITY_SLOTS = 4
 SPINNING_RPS = 5.0  # no vehicle turns this fast for seconds on end
 LEAST_DISTANCE_M = 20.0
 LONG_REVERSE_M = 300.0
+EARLY_SLOTS = 120
+# Slots between comparisons of the sensors: at first, later, and once they have proved each other.
+OFTEN, SELDOM, PROVED = 10, 40, 240
 
 
 class Diagnosis:
@@ -34,6 +37,7 @@ class Diagnosis:
         self._settings, self._findings = settings, findings
         self._mounting = rotations.from_rpy(*map(radians, settings.imu_rpy_deg))
         self._slots = 0
+        self._is_proved = False
         self._found = advice.Found()
 
     def set_mounting(self, mounting: ImuMounting) -> None:
@@ -62,7 +66,9 @@ class Diagnosis:
                 gravity = longer if longer.is_near(gravity, 25.0) else gravity
             if len(forces) >= LEAST_GRAVITY_SLOTS:
                 self._found.set_gravity(gravity)
-        if self._slots % (10 if self._slots <= 120 else 40) == 0:
+        period = OFTEN if self._slots <= EARLY_SLOTS else PROVED if self._is_proved else SELDOM
+        if self._slots % period == 0:
+            self._is_proved = False
             self._compare_sensors()
         out: list[Record] = []
         for key, problem in advice.problems(self._found, self._settings, self._mounting).items():
@@ -128,6 +134,7 @@ class Diagnosis:
         if not factor and is_spinning and abs(found.gyro_factor) == 1:
             factor = evidence.GYRO_FACTORS[2]
         found.gyro_factor = factor or found.gyro_factor
+        self._is_proved = factor == 1 and forward_deg == 0 and found.speed_unit == 1
 
     def _note_direction(self, forward_deg: float | None, speed: Series) -> None:
         """If the IMU and the wheels are opposed, the one that calls most driving backward errs."""

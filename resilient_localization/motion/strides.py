@@ -182,11 +182,11 @@ class Strider:
         force = (k * (new[4] - old[4]), k * (new[5] - old[5]), k * (new[6] - old[6]))
         if self._mounting:
             rate, force = self._on_body_axes(rate), self._on_body_axes(force)
-        p, q, r, x, y, z = [
-            level + gain * (change * change * half_period_s - level) if change == change else 0.0
-            for level, change in zip(self._noise[0] + self._noise[1], rate + force, strict=True)
-        ]
-        self._noise = ((p, q, r), (x, y, z))
+        rate_noise, force_noise = self._noise
+        self._noise = (
+            _followed(rate_noise, rate, half_period_s, gain),
+            _followed(force_noise, force, half_period_s, gain),
+        )
 
     def _on_body_axes(self, vector: Vector3) -> Vector3:
         """Rotate, leaving unmeasured each body axis that lies mostly along an unmeasured one."""
@@ -202,6 +202,16 @@ class Strider:
                 unknown = [share + part**2 for share, part in zip(unknown, along, strict=True)]
         x, y, z = (nan if share > 0.5 else v for v, share in zip(known, unknown, strict=True))
         return x, y, z
+
+
+def _followed(noise: Vector3, change: Vector3, half_period_s: float, gain: float) -> Vector3:
+    """Squared densities, moved towards what this change shows. Zero on an unmeasured axis."""
+    (a, b, c), (x, y, z) = noise, change
+    return (
+        a + gain * (x * x * half_period_s - a) if x == x else 0.0,
+        b + gain * (y * y * half_period_s - b) if y == y else 0.0,
+        c + gain * (z * z * half_period_s - c) if z == z else 0.0,
+    )
 
 
 def zero_for_nan(vector: Vector3) -> Vector3:
