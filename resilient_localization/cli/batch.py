@@ -15,6 +15,7 @@ from typing import Any
 
 from ..core import compiled
 from ..core.errors import LocalizationError
+from ..formats.output_folder import STOP_SIGNALS
 from ..formats.table_writer import TableWriter
 from .localize import Job, localize
 from .progress import Progress
@@ -80,7 +81,8 @@ def localize_all(
 
 
 def _work(path: Path, folder: Path, job: Job, sender: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends us
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)  # the parent ends us
     try:
         folder.mkdir()
         sender.send(localize([path], folder, job).summary)

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from .main import main
-from .terminal import print_lines, terminated_as_interrupted
+from .terminal import print_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def execute(args: argparse.Namespace) -> int:
     out = args.out.absolute()
     drive = out / "simulated_drive"
     print_lines(["Simulating a car whose wheels slip, and whose fixes jump, stray and stop.", ""])
-    with terminated_as_interrupted(), output_folder(drive, "demo") as staging:
+    with output_folder(drive, "demo") as staging:
         save_drive_folder(simulate(SCENARIOS["demo"]), staging)
     if code := main(["run", str(drive), "--out", str(out), "--compare"]):
         return code

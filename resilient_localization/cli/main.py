@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..core.errors import LocalizationError
+from .terminal import interruptible
 
 # A command's module has `add_arguments(parser)` and `execute(args)`, which returns the exit code.
 # Only the chosen one is imported, so that --help answers at once.
@@ -42,7 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             command.set_defaults(execute=module.execute)
     args = parser.parse_args(argv)
     try:
-        return int(args.execute(args))
+        with interruptible():
+            return int(args.execute(args))
     except LocalizationError as error:
         print(f"error: {error}", file=sys.stderr)
     except OSError as error:

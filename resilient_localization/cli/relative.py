@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..core.relative_settings import MODES, RelativeSettings
 from .options import add_common_options, setting_values
-from .terminal import print_lines, terminated_as_interrupted
+from .terminal import print_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,11 +48,10 @@ def execute(args: argparse.Namespace) -> int:
     from ..formats.pair_logs import PairLogs
     from .baselines import BASELINE, TABLES, find_baselines
 
-    with terminated_as_interrupted():
+    names = [*TABLES] if args.no_report else [*TABLES, "report.html"]
+    with output_folder(args.out, "relative", names) as staging:
         logs = PairLogs(args.a, args.b, args.nav, args.velocity_a, args.velocity_b)
-        names = [*TABLES] if args.no_report else [*TABLES, "report.html"]
-        with output_folder(args.out, "relative", names) as staging:
-            lines = find_baselines(logs, settings, args.truth, staging, not args.no_report)
+        lines = find_baselines(logs, settings, args.truth, staging, not args.no_report)
     label, name = ("result", BASELINE) if args.no_report else ("report", "report.html")
     print_lines([*lines, f"{label:9}{args.out / name}"])
     return 0

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ..core.errors import InputError, SettingError
 from ..core.settings import GATES, Settings
 from .options import add_common_options, setting_values
-from .terminal import print_lines, terminated_as_interrupted
+from .terminal import print_lines
 
 if TYPE_CHECKING:
     from .localize import Job
@@ -68,16 +68,16 @@ def execute(args: argparse.Namespace) -> int:
     from ..formats.inputs import group_drives
     from .localize import Job
 
-    job = Job(values, args.truth, not args.no_report, args.compare, args.smooth, args.export)
+    exports = list(dict.fromkeys(args.export))
+    job = Job(values, args.truth, not args.no_report, args.compare, args.smooth, exports)
     drives = group_drives(args.inputs)
-    with terminated_as_interrupted():
-        if len(drives) == 1:
-            return _run_one(drives[0], job, args)
-        return _run_many([paths[0] for paths in drives], job, args)
+    if len(drives) == 1:
+        return _run_one(drives[0], job, args)
+    return _run_many([paths[0] for paths in drives], job, args)
 
 
 def _run_one(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
-    from ..formats import results
+    from ..formats import exports, results
     from ..formats.output_folder import output_folder
     from .localize import SUMMARY, localize
     from .summary import drive_lines
@@ -90,6 +90,8 @@ def _run_one(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
     with output_folder(args.out, "run", names + ["report.html"] * job.report) as staging:
         outcome = localize(paths, staging, job)
     lines = list(drive_lines(outcome.summary))
+    for kind in job.exports:
+        lines.append(f"{kind:9}{args.out / exports.EXPORTS[kind][0]}")
     if args.save_calibration:
         calibration.save_calibration(args.save_calibration, outcome.calibration)
         lines.append(f"{'learned':9}{args.save_calibration}")

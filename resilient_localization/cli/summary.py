@@ -35,7 +35,7 @@ def drive_lines(summary: Summary) -> Iterator[str]:
         yield f"{'error':9}{Score(**summary['error']).text()}"
     elif summary["has_truth"] and summary["located_poses"]:
         yield f"{'error':9}unknown: the truth and the located track have no time in common"
-    if smoothed := summary.get("smoothed"):
+    if summary["fixes"] and (smoothed := summary.get("smoothed")):
         yield f"{'smoothed':9}{_verdicts(summary['fixes'], smoothed['accepted_fixes'])}"
         if smoothed["error"]:
             yield f"{'':9}{Score(**smoothed['error']).text()}"
@@ -59,7 +59,8 @@ def notice_lines(level: Level, message: str, remedy: str) -> Iterator[str]:
 
 
 def batch_lines(summaries: Mapping[str, Summary | str]) -> Iterator[str]:
-    """One table for many drives. A drive that failed has its error in place of a summary."""
+    """A table of many drives, and each one's worst problem. One that failed is given as a text."""
+    worst: list[str] = []
     rows: list[Sequence[str]] = [("drive", "length", *_HEADINGS, "problems")]
     for name, summary in summaries.items():
         if isinstance(summary, str):
@@ -67,7 +68,9 @@ def batch_lines(summaries: Mapping[str, Summary | str]) -> Iterator[str]:
         else:
             count = str(len(problems(summary)))
             rows.append((name, duration(summary["duration_s"]), *_cells(summary), count))
-    return table_lines(rows)
+            worst += [f"{name}: {notice['message']}" for notice in problems(summary)[:1]]
+    yield from table_lines(rows)
+    yield from ["", *worst] if worst else ()
 
 
 def problems(summary: Summary) -> list[dict[str, Any]]:

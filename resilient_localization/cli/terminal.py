@@ -8,6 +8,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..formats.output_folder import STOP_SIGNALS
+
 
 def print_lines(lines: list[str]) -> None:
     """A name from a file may have letters that the terminal's encoding lacks."""
@@ -16,13 +18,25 @@ def print_lines(lines: list[str]) -> None:
 
 
 @contextmanager
-def terminated_as_interrupted() -> Iterator[None]:
-    """Clean up after `kill` as after Ctrl-C."""
+def interruptible() -> Iterator[None]:
+    """End in KeyboardInterrupt after Ctrl-C, `kill` or a closed terminal, so as to clean up."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    caught: list[int] = []
+
+    def interrupt(number: int, _frame: object) -> None:
+        caught.append(number)
+        raise KeyboardInterrupt
+
+    heeded = [number for number in STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
+    handlers = {number: signal.signal(number, interrupt) for number in heeded}
     try:
         yield
+    except Exception as error:
+        if caught:  # compiled code turns an interrupt into an error of its own
+            raise KeyboardInterrupt from error
+        raise
     finally:
-        signal.signal(signal.SIGTERM, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)

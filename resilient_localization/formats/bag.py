@@ -38,7 +38,7 @@ def bag_files(path: Path) -> list[Path]:
     parts = [(int(name[2] or -1), name[0]) for name in found if name]
     numbers = {number for number, _ in parts}
     if len(parts) > 1 and (-1 in numbers or len(numbers) < len(parts)):
-        raise InputError(f"{path}: this holds several bags; to run them all, name each of them")
+        raise InputError(f"{path}: this holds several bags; to run them all, give {path / '*'}")
     return [path / name for _, name in sorted(parts)]
 
 

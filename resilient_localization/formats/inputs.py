@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import errno
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 from enum import Enum
 from pathlib import Path
@@ -22,8 +23,10 @@ from .files import BLOCK_CHARS, open_text
 from .nmea import SENTENCE
 from .nmea_log import add_nmea_log
 from .source import Channel, Source
+from .spool import Spool
 
 _MAX_ROWS_A_STAMP = 20
+_OVERHANG_S = 1.0
 _IMU_PERIODS_S = (1e-4, 1.5)
 _SUSPECT_OFFSET_S = {"speed": 1.0, "gnss": 10.0}  # GPS time is 18 s ahead of UTC
 
@@ -92,18 +95,18 @@ def _folder_kind(folder: Path) -> Kind:
 
 
 def group_drives(paths: Sequence[Path]) -> list[list[Path]]:
-    """The paths of each drive. Logs with no IMU belong to the one input that has it."""
-    drives: list[Path] = []
-    additions: list[Path] = []
+    """The paths of each drive. Logs with no IMU belong to the input that has it, if only one does.
+
+    Among several drives, an input that is no drive fails in its turn, and stops no other.
+    """
+    sensors = {}
     for path in paths:
-        try:
-            has_imu = recognise(path).kind.sensor == "imu"
-        except (InputError, OSError):
-            has_imu = True  # it fails again in its turn, without stopping other drives
-        (drives if has_imu else additions).append(path)
-    if not additions:
-        return [[path] for path in drives]
-    return [drives + additions]
+        with suppress(InputError, OSError):
+            sensors[path] = recognise(path).kind.sensor
+    drives = [path for path in paths if sensors.get(path) == "imu"]
+    if len(drives) > 1 or len(drives) == len(sensors):
+        return [[path] for path in paths]
+    return [drives + [path for path in paths if path not in drives]]
 
 
 def open_inputs(paths: Sequence[Path], values: Mapping[str, Any]) -> Source:
@@ -127,7 +130,26 @@ def open_inputs(paths: Sequence[Path], values: Mapping[str, Any]) -> Source:
         else:
             add_table(source, sensor, path)
     _check_times(source)
+    _cut_to_drive(source, added=inputs)
+    if source.names().keys() == {"imu"}:
+        message = "there is neither wheel speed nor GNSS, and an IMU alone cannot hold a position"
+        source.warn(paths[0], "imu_alone", message, "Add a speed log, a GNSS log, or both.")
     return source
+
+
+def _cut_to_drive(source: Source, added: Collection[str]) -> None:
+    """A receiver's or a bus's log often runs on for hours, which is no fault of the IMU."""
+    spans = [source.span(sensor) for sensor in source.names() if sensor not in added]
+    first_t = min(first_t for first_t, _ in spans) - _OVERHANG_S
+    last_t = max(last_t for _, last_t in spans) + _OVERHANG_S
+    for channel in (source.channels[sensor] for sensor in added if sensor in source.channels):
+        if channel.rows.first_t < first_t or channel.rows.last_t > last_t:
+            channel.rows = Spool(
+                rows[(rows[:, 0] >= first_t) & (rows[:, 0] <= last_t)] for rows in channel.rows
+            )
+        if not channel.rows.count:
+            span = f"{_date(first_t)} to {_date(last_t)}"
+            raise InputError(f"{channel.name}: it has a gap over the whole drive, from {span}")
 
 
 def _by_sensor(inputs: Sequence[Input]) -> dict[str, Input]:
@@ -136,13 +158,13 @@ def _by_sensor(inputs: Sequence[Input]) -> dict[str, Input]:
         other = found.setdefault(given.kind.sensor, given)
         if other is not given:
             raise InputError(
-                f"{other.path} and {given.path} both hold {given.kind.sensor} data; give either "
-                "several drives or bags, or one with at most one GNSS log and one speed log"
+                f"{other.path} and {given.path} both hold {given.kind.sensor} data; "
+                "a drive takes at most one GNSS log and one speed log"
             )
     if "imu" not in found:
         raise InputError(
             f"{inputs[0].path} is {inputs[0].kind.words}, which has no IMU data; "
-            "name the drive folder, bag or imu.csv that it belongs to as well"
+            "give it with the one drive folder, bag or imu.csv that it belongs to"
         )
     return found
 
@@ -162,9 +184,8 @@ def _check_times(source: Source) -> None:
                 "all stamps must be Unix UTC seconds, of one drive"
             )
         starts_s, ends_s = imu_first_t - first_t, imu_last_t - last_t
-        if abs(starts_s) > _SUSPECT_OFFSET_S[sensor] and abs(ends_s - starts_s) < 0.1 * abs(
-            starts_s
-        ):
+        is_shifted = abs(ends_s - starts_s) < 0.1 * abs(starts_s)
+        if is_shifted and abs(starts_s) > _SUSPECT_OFFSET_S[sensor]:
             message = (
                 f"the IMU stamps both begin and end {abs(starts_s):.1f} s "
                 f"{'ahead of' if starts_s > 0 else 'behind'} this file's; the clocks may differ"

@@ -17,7 +17,7 @@ from .files import write_atomically
 
 MANIFEST = ".resilient_localization.json"
 _STAGING = ".resilient_localization.partial"
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 @contextmanager
@@ -124,7 +124,7 @@ def _uninterrupted() -> Iterator[None]:
         yield
         return
     caught: list[int] = []
-    handlers = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in _STOP_SIGNALS}
+    handlers = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in STOP_SIGNALS}
     try:
         yield
     finally:

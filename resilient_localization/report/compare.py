@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..core.geodesy import LocalFrame
-from .drive_data import Estimate, Fixes, read_truth
-from .drive_layers import STATES, fix_layers, reset_layer
+from .drive_data import STATES, Estimate, Fixes, read_truth
+from .drive_layers import fix_layers, reset_layer
 from .drive_verdict import locked_out_since
 from .events import Events
 from .page import Page
@@ -54,7 +54,7 @@ def add_comparison(page: Page, folder: Path, gate: str, main: Estimate, frame: L
         about = (
             "Takes every fix, good or bad." if name == "none" else _story(estimate, fixes, events)
         )
-        lanes[title] = fixes.lane.blocks(list(STATES), fixes.period_s)
+        lanes[title] = fixes.lane.blocks(fixes.period_s)
         maps.append(plan(title, about, layers, group="gates", figure=figure, colour=name))
     title = "Horizontal error" if main.score else f"Distance from the track of the {gate} gate"
     lead = "The same data and the same filter. Only the judging of fixes differs."

@@ -8,8 +8,8 @@ from pathlib import Path
 from ..core.records import Level
 from . import drive_verdict
 from .compare import add_comparison
-from .drive_data import TRACK_POINTS, Estimate, Fixes, map_frame, read_truth
-from .drive_layers import STATES, fix_layers, ratio_layers, reset_layer
+from .drive_data import STATES, TRACK_POINTS, Estimate, Fixes, map_frame, read_truth
+from .drive_layers import fix_layers, ratio_layers, reset_layer
 from .events import Events
 from .page import Page, Plot
 from .plots import Block, Plotter, chart, plan, with_data
@@ -69,9 +69,9 @@ def write_drive_report(folder: Path, title: str, gate: str, facts: Mapping[str, 
 
 
 def _lanes(plotter: Plotter, fixes: Fixes, hindsight: Fixes | None, events: Events) -> Plot:
-    lanes = {"fixes": fixes.lane.blocks(list(STATES), fixes.period_s)}
+    lanes = {"fixes": fixes.lane.blocks(fixes.period_s)}
     if hindsight:
-        lanes["hindsight"] = hindsight.lane.blocks(list(STATES), hindsight.period_s)
+        lanes["hindsight"] = hindsight.lane.blocks(hindsight.period_s)
     for name, level, colour in (("warnings", Level.WARN, "warn"), ("faults", Level.ERROR, "bad")):
         spells = (spell for spell in events.spells() if spell.level == level)
         lanes[name] = [Block(spell.start, spell.end, colour, spell.message) for spell in spells]

@@ -18,6 +18,7 @@ from .words import counted
 TRACK_POINTS = 30000
 MAX_REFUSALS = 200
 MARGIN_S = 60.0  # fixes further than this outside the track's time are counted, but not drawn
+STATES = {"accepted": "used", "refused": "refused", "warn": "warning", "bad": "fault"}
 CURVES = {"hpl": 1.0, "speed": 1.0, "wheel_scale": 1.0, "gyro_bias_z": degrees(1.0)}
 
 
@@ -92,7 +93,7 @@ class Fixes:
         self.count = self.refused_count = 0
         self.accepted = Peaks(stretch, slots, ("off_m", "test_ratio"))
         self.refused = Peaks(stretch, slots, ("off_m", "test_ratio"))
-        self.lane = Lane(stretch, 1500)
+        self.lane = Lane(stretch, 1500, STATES)
         self.reasons = Reasons()
         self.period_s = 1.0
         self.refusals: list[Moment] = []  # the longest runs; the weight is the number of fixes

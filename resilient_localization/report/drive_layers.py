@@ -10,8 +10,6 @@ from .plots import Layer, Plotter
 from .tables import Table
 from .words import metres
 
-STATES = {"accepted": "used", "refused": "refused", "warn": "warning", "bad": "fault"}
-
 
 def fix_layers(plotter: Plotter, fixes: Fixes) -> list[Layer | None]:
     """Where the used and the refused fixes lie."""

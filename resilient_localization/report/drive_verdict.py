@@ -30,12 +30,13 @@ def judge(estimate: Estimate, fixes: Fixes, hindsight: Fixes | None, events: Eve
         details.append(f"Of {of_all}, the gate used {used:,} and refused {fixes.refused_count:,}.")
     elif estimate.stretch.rows:
         details.append("To place it on the Earth, add a gnss.csv or an NMEA log, or set fix_topic.")
-    if hindsight:
-        details.append(f"In hindsight, the smoothed track leaves out {hindsight.refused_count:,}.")
     if events.reset_count:
         largest_m = max(events.resets.rows["size_m"], default=nan)
-        resets = counted(events.reset_count, "reset")
-        details.append(f"{resets} moved the position, by up to {metres(largest_m)}.")
+        times = "once, by" if events.reset_count == 1 else f"{events.reset_count:,} times, by up to"
+        details.append(f"It reset the position {times} {metres(largest_m)}.")
+    if hindsight:
+        left_out = counted(hindsight.refused_count, "fix", "fixes")
+        details.append(f"The smoothed track, made in hindsight, leaves out {left_out}.")
     if estimate.is_located:
         details.append(accuracy(estimate.score, estimate.stretch))
     if events.restart_count:

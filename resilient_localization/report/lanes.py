@@ -1,9 +1,9 @@
-"""Sums up verdicts over time as coloured blocks. The worst verdict in a slot gives its colour."""
+"""Sums up verdicts over time as coloured blocks. Where they crowd, the worst one shows."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,36 +18,47 @@ MAX_KINDS = 100
 
 
 class Lane:
-    """The states of one thing, such as a satellite. A higher state is a worse one."""
+    """The states of one thing, such as a satellite, by their colours. A later one is worse."""
 
-    def __init__(self, stretch: Stretch, slots: int) -> None:
-        self._stretch = stretch
-        self._state = np.full(slots, -1)
-        self._note = np.full(slots, "", dtype=object)
-        self._first, self._last = np.full(slots, np.inf), np.full(slots, -np.inf)
+    def __init__(self, stretch: Stretch, slots: int, colours: Iterable[str]) -> None:
+        self._stretch, self._colours = stretch, list(colours)
+        shape = (slots, len(self._colours))
+        self._note = np.full(shape, "", dtype=object)
+        self._first, self._last = np.full(shape, np.inf), np.full(shape, -np.inf)
 
     def add(self, t: NDArray[Any], state: NDArray[Any], note: NDArray[Any]) -> None:
-        """Take more verdicts."""
-        slot = slot_of(t, self._stretch, len(self._state))
-        np.minimum.at(self._first, slot, t)
-        np.maximum.at(self._last, slot, t)
-        for value in np.unique(state):
-            is_worse = (state == value) & (self._state[slot] < value)
-            self._state[slot[is_worse]], self._note[slot[is_worse]] = value, note[is_worse]
+        """Take more verdicts. A state is the index of its colour."""
+        slot = slot_of(t, self._stretch, len(self._note))
+        np.minimum.at(self._first, (slot, state), t)
+        np.maximum.at(self._last, (slot, state), t)
+        is_first = t == self._first[slot, state]
+        self._note[slot[is_first], state[is_first]] = note[is_first]
 
-    def blocks(self, colours: Sequence[str], period_s: float) -> list[Block]:
-        """Runs of like slots, each told by its first note. Verdicts come once a period."""
+    def blocks(self, period_s: float) -> list[Block]:
+        """Runs of like verdicts, each told by its first note. Verdicts come once a period."""
         blocks: list[Block] = []
         last_kind = None
-        for slot in np.flatnonzero(self._state >= 0):
-            start, end = self._first[slot] - period_s / 2, self._last[slot] + period_s / 2
-            block = Block(start, end, colours[self._state[slot]], self._note[slot])
-            kind = block.colour, kind_of(block.note)
-            if kind == last_kind and start - blocks[-1].end < 1.5 * period_s:
-                block = blocks.pop()._replace(end=end)
-            blocks.append(block)
-            last_kind = kind
+        for slot in np.flatnonzero(np.isfinite(self._first).any(axis=1)).tolist():
+            for block in self._blocks_in(slot, period_s / 2):
+                kind = block.colour, kind_of(block.note)
+                if kind == last_kind and block.start - blocks[-1].end < 1.5 * period_s:
+                    blocks[-1] = blocks[-1]._replace(end=block.end)
+                else:
+                    blocks.append(block)
+                last_kind = kind
         return blocks
+
+    def _blocks_in(self, slot: int, margin_s: float) -> Iterator[Block]:
+        """The worst state from its first verdict to its last, and what came before and after."""
+        starts, ends = self._first[slot] - margin_s, self._last[slot] + margin_s
+        worst = np.flatnonzero(np.isfinite(starts))[-1]
+        for state, start, end in (
+            (starts.argmin(), starts.min(), starts[worst]),
+            (worst, starts[worst], ends[worst]),
+            (ends.argmax(), ends[worst], ends.max()),
+        ):
+            if end > start:
+                yield Block(start, end, self._colours[state], self._note[slot, state])
 
 
 class Reasons:

@@ -109,8 +109,7 @@ def _charts(plotter: Plotter, baseline: Baseline, satellites: Satellites) -> lis
     ]
     count = plotter.layer("satellites", "line", "estimate", rows["satellites"])
     lanes = {
-        name: lane.blocks(list(SATELLITE_STATES), baseline.period_s)
-        for name, lane in sorted(satellites.lanes.items())
+        name: lane.blocks(baseline.period_s) for name, lane in sorted(satellites.lanes.items())
     }
     title = "Horizontal error" if baseline.score else "Horizontal uncertainty"
     about = "Where verdicts crowd together, the worst one shows."

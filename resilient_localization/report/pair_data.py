@@ -35,7 +35,7 @@ class Baseline:
         self.fixed, self.floating = (Peaks(stretch, 4000, ("sigma_m",)) for _ in range(2))
         names = (*COLUMNS[:4], "distance", "3 sigma", "error")
         self.curves = {name: Curve(stretch) for name in names}
-        self._states = Lane(stretch, 1500)
+        self._states = Lane(stretch, 1500, FIX_STATES)
         for piece in read_pieces(path, COLUMNS, ("state", "reason"), stretch):
             self._add(piece)
         for piece in located(read_pieces(truth_csv, COLUMNS[:2]), "east"):
@@ -66,7 +66,7 @@ class Baseline:
 
     def blocks(self) -> list[Block]:
         """The fix state over time."""
-        return self._states.blocks(list(FIX_STATES), self.period_s)
+        return self._states.blocks(self.period_s)
 
 
 def _on_map(piece: Table) -> Table:
@@ -90,7 +90,7 @@ class Satellites:
             names, index = np.unique(piece["satellite"].astype(str), return_inverse=True)
             for number, name in enumerate(names.tolist()):
                 if name not in self.lanes and len(self.lanes) < MAX_SATELLITES:
-                    self.lanes[name] = Lane(stretch, 700)
+                    self.lanes[name] = Lane(stretch, 700, SATELLITE_STATES)
                 if lane := self.lanes.get(name):
                     own = (index == number) & np.isfinite(piece["t"])
                     lane.add(piece["t"][own], state[own], piece["reason"][own])

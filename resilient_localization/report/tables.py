@@ -36,21 +36,36 @@ def read_pieces(
     if not path.is_file():
         return
     with path.open(newline="", encoding="utf-8", errors="replace") as file:
-        rows: Iterator[list[str]] = filter(None, csv.reader(file))
-        header = next(rows, [])
+        header = next(csv.reader([file.readline()]), [])
+        # Only a cell of text can span lines. Without those, numpy can split the lines.
+        rows: Iterator[Any] = filter(None, csv.reader(file)) if texts else filter(str.strip, file)
         if stretch:
             rows = islice(rows, stretch.first_row, stretch.first_row + stretch.rows)
+        names = ("t", *numbers)
         while piece := list(islice(rows, PIECE_ROWS)):
             try:
-                table: Table = {
-                    name: np.array([float(c or "nan") for c in _cells(piece, header, name)])
-                    for name in ("t", *numbers)
-                }
-                for name in texts:
-                    table[name] = np.array(_cells(piece, header, name), dtype=object)
+                table = (
+                    _split(piece, header, names, texts) if texts else _lines(piece, header, names)
+                )
             except (ValueError, IndexError) as error:
                 raise InputError(f"{path}: a row cannot be read ({error})") from None
             yield table
+
+
+def _lines(lines: list[str], header: list[str], numbers: Sequence[str]) -> Table:
+    try:
+        columns = [header.index(name) for name in numbers]
+        values = np.loadtxt(lines, delimiter=",", comments=None, usecols=columns, ndmin=2)
+    except ValueError:  # an empty cell, or an absent column
+        return _split(list(csv.reader(lines)), header, numbers, ())
+    return dict(zip(numbers, values.T, strict=True))
+
+
+def _split(
+    rows: list[list[str]], header: list[str], numbers: Sequence[str], texts: Sequence[str]
+) -> Table:
+    table = {n: np.array([float(c or "nan") for c in _cells(rows, header, n)]) for n in numbers}
+    return table | {name: np.array(_cells(rows, header, name), dtype=object) for name in texts}
 
 
 def _cells(rows: list[list[str]], header: list[str], name: str) -> list[str]:

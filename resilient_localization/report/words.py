@@ -22,7 +22,7 @@ def percent(share: float) -> str:
     """A share, which reads 0 % or 100 % only if it is exactly that."""
     if share in (0, 1):
         return f"{share * 100:.0f} %"
-    return f"{min(max(share * 100, 0.1), 99.9):.1f} %"
+    return "under 0.1 %" if share < 0.0005 else f"{min(share * 100, 99.9):.1f} %"
 
 
 def duration(span_s: float) -> str:

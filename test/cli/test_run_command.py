@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+import signal
 import subprocess
 import sys
 from datetime import datetime, timezone
@@ -17,7 +18,7 @@ from resilient_localization.cli import localize, run
 from resilient_localization.cli.main import main
 from resilient_localization.core import compiled
 from resilient_localization.core.geodesy import LocalFrame
-from resilient_localization.core.records import Fix
+from resilient_localization.core.records import Fix, ImuSample
 from resilient_localization.formats.bag_writer import BagWriter
 from resilient_localization.formats.calibration import load_calibration
 from resilient_localization.formats.exports import EXPORTS
@@ -126,9 +127,10 @@ def test_many_drives_share_a_table_and_a_bad_one_stops_no_other(drive, folder, o
     bag, bad = folder.with_name("bag"), folder.with_name("bad")
     save_drive_bag(drive, bag)
     shutil.copytree(folder, bad).joinpath("imu.csv").write_text("t,gz\n1,x\n")
-    assert call(out, bad, folder, bag, folder.with_name("absent")) == 1
+    assert call(out, bad, folder, bag, folder.with_name("absent"), folder / "gnss.csv") == 1
     table = {row["drive"]: row for row in rows_of(out / "summary.csv")}
-    assert list(table) == ["bad", "drive", "bag", "absent"]
+    assert list(table) == ["bad", "drive", "bag", "absent", "gnss"]
+    assert "has no IMU data" in table["gnss"]["failure"]
     assert "line 2" in table["bad"]["failure"] and not (out / "bad").exists()
     assert float(table["drive"]["rms_m"]) < 0.2 and float(table["bag"]["rms_m"]) < 0.2
     from_folder, from_bag = (track_m(out / name, drive.frame)[1] for name in ("drive", "bag"))
@@ -155,6 +157,39 @@ def test_nmea_and_can_logs_join_a_drive_and_replace_its_tables(drive, folder, ou
     summary = summary_of(out)
     assert summary["inputs"]["gnss"] == str(tmp_path / "gps")
     assert summary["fixes"] == len(drive.fixes) and summary["error"]["rms_m"] < 0.2
+
+
+def test_an_added_log_that_outlasts_the_drive_is_cut_to_it(drive, folder, out, tmp_path):
+    fixes = np.concatenate([drive.fixes[:, :3] + (shift_s, 0, 0) for shift_s in (-600, 0, 60)])
+    write_table(tmp_path / "gnss.csv", dict(zip(("t", "lat", "lon"), fixes.T, strict=True)))
+    assert call(out, folder, tmp_path / "gnss.csv") == 0
+    summary = summary_of(out)
+    assert summary["fixes"] == len(drive.fixes)
+    assert all(notice["ended"] for notice in summary["notices"])
+
+
+def test_an_imu_alone_is_said_to_be_too_little(folder, out, capsys):
+    assert call(out, folder / "imu.csv") == 0
+    assert "neither wheel speed nor GNSS" in capsys.readouterr().out
+
+
+def test_smoothing_adds_a_better_track_and_leaves_the_causal_one_alone(drive, folder, out, capsys):
+    call(out, folder)
+    causal = [(out / name).read_bytes() for name in ("trajectory.csv", "fixes.csv")]
+    assert call(out, folder, "--smooth", "--export", "tum", report=True) == 0
+    assert [(out / name).read_bytes() for name in ("trajectory.csv", "fixes.csv")] == causal
+
+    def rms_m(name):
+        t, enu_m = track_m(out, drive.frame, name)
+        return np.sqrt(np.nanmean((enu_m - drive.truth(t).position_enu_m)[:, :2] ** 2))
+
+    assert rms_m("smoothed.csv") < rms_m("trajectory.csv")
+    assert (out / "smoothed.csv").read_text().startswith(DESIGNED_COLUMNS)
+    refused = [row["accepted"] == "0" for row in rows_of(out / "smoothed_fixes.csv")]
+    assert refused == drive.bad_fix.tolist()
+    assert len(np.loadtxt(out / "smoothed.tum")) == len(rows_of(out / "smoothed.csv"))
+    assert "\nsmoothed " in capsys.readouterr().out
+    assert "Smoothed error" in (out / "report.html").read_text("utf-8")
 
 
 def test_compare_gives_what_each_gate_gives_alone(folder, out, tmp_path, capsys):
@@ -218,7 +253,7 @@ def test_the_exports_hold_the_trajectory(folder, out):
         ("notes", "", ("--set", "gaet=none"), "did you mean 'gate'"),
         ("notes", "", ("--set", "gate"), "NAME=VALUE"),
         ("notes", "a: 1", ("--save-calibration", "notes"), "not a calibration file"),
-        ("notes", "", (".", "gnss.csv"), "both hold imu data"),
+        ("notes", "", ("gnss.csv", "./gnss.csv"), "both hold gnss data"),
     ],
 )
 def test_bad_input_is_one_line_and_no_output(
@@ -283,10 +318,22 @@ def test_a_bag_with_no_stamps_is_refused_with_the_remedy(drive, tmp_path, out, c
     assert "all zero" in capsys.readouterr().err
 
 
-def test_an_interrupted_run_leaves_the_earlier_result(folder, out, monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
+def test_a_bag_whose_yaw_rate_is_never_a_number_says_so(drive, tmp_path, out, capsys):
+    records = (r._replace(gz=np.nan) if isinstance(r, ImuSample) else r for r in drive.records)
+    call(out, bag_of(tmp_path / "bag", [(record, record.t) for record in records]))
+    assert "PROBLEM  The IMU gives nothing usable" in capsys.readouterr().out
 
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_an_interrupted_run_leaves_the_earlier_result(folder, out, monkeypatch, request, number):
+    def interrupt(*_):
+        try:
+            signal.raise_signal(number)
+        except KeyboardInterrupt as error:
+            raise SystemError("as numba does, when it is interrupted") from error
+
+    inherited = signal.signal(number, signal.SIG_DFL)  # a job in the background ignores some
+    request.addfinalizer(lambda: signal.signal(number, inherited))
     call(out, folder)
     before = snapshot(out)
     monkeypatch.setattr(localize, "write_drive_report", interrupt)

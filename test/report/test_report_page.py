@@ -124,7 +124,8 @@ def test_a_ten_hour_drive_gives_a_small_page_that_keeps_its_outliers(tmp_path):
     assert max(layer_of(plots["Horizontal error"], "error")["y"]) == pytest.approx(5, 1e-3)
     assert "Lines are simplified" in plots[MAP]["about"]
     assert 50 in layer_of(plots[MAP], "estimate")["t"]
-    assert plots["Verdicts"]["lanes"][0]["colour"] == [0, 1, 0]
+    (lane,) = plots["Verdicts"]["lanes"]
+    assert (lane["colour"], lane["from"][1:]) == ([0, 1, 0], [69.75, 70.25])
 
 
 @given(st.integers(0, 2**32), st.integers(1, 5000))

@@ -72,4 +72,4 @@ def test_a_baseline_is_scored_where_it_is_solved_and_wrong_fixes_are_counted(tmp
 
 
 def test_rounding_never_hides_that_something_happened():
-    assert [percent(s) for s in (0, 1e-6, 0.99999, 1)] == ["0 %", "0.1 %", "99.9 %", "100 %"]
+    assert [percent(s) for s in (0, 1e-6, 0.99999, 1)] == ["0 %", "under 0.1 %", "99.9 %", "100 %"]
