@@ -7,6 +7,7 @@ import shlex
 from pathlib import Path
 
 from ..core.errors import SettingError
+from .terminal import print_lines
 
 # The names stand here too, so that --help need not load the simulator.
 DESCRIPTIONS = {
@@ -55,6 +56,6 @@ def execute(args: argparse.Namespace) -> int:
             recording.save_drive_folder(drive, staging)
             recording.save_drive_bag(drive, staging / recording.BAG)
         command = f"run {path()} --config {path(recording.SETTINGS)}"
-    print(f"Simulated {args.scenario} with seed {args.seed} in {args.out}. To localize it:")
-    print(f"  resilient-localization {command} --out result")
+    done = f"Simulated {args.scenario} with seed {args.seed} in {args.out}. To localize it:"
+    print_lines([done, f"  resilient-localization {command} --out result"])
     return 0

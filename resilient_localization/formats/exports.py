@@ -12,11 +12,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .. import __version__
+from ..core.geodesy import LocalFrame
 from ..core.map_frame import MapFrame, base_in_odom
 from ..core.records import Datum, JudgedFix, Pose
 from . import message_filling as filling
 from .bag_topics import FIX, ODOMETRY
-from .results import FIXES, SMOOTHED, TRAJECTORY, read_poses, read_verdicts
+from .results import FIXES, SMOOTHED, TRAJECTORY, TRUTH, read_poses, read_verdicts
+from .source import TRUTH_COLUMNS
+from .tables import TableReader
 
 if TYPE_CHECKING:
     from .bag_writer import BagWriter
@@ -32,6 +35,8 @@ def export(folder: Path, kind: str, datum: Datum | None) -> None:
     write(folder / TRAJECTORY, folder / name, frame)
     if (folder / SMOOTHED).exists() and kind != "mcap":
         write(folder / SMOOTHED, folder / f"smoothed.{kind}", frame)
+    if (folder / TRUTH).exists() and kind == "tum" and datum:
+        _write_truth_tum(folder / TRUTH, folder / "truth.tum", datum)
 
 
 def _located(table: Path) -> Iterator[Pose]:
@@ -55,6 +60,17 @@ def _write_tum(table: Path, path: Path, frame: MapFrame | None) -> None:
         for pose in _located(table) if frame else read_poses(table):
             position, rotation = frame.base_in_map(pose) if frame else base_in_odom(pose.odometry)
             file.write(line % (pose.t, *position, *rotation))
+
+
+def _write_truth_tum(table: Path, path: Path, datum: Datum) -> None:
+    """Level and at the datum's height: only the truth's horizontal position is kept."""
+    frame = LocalFrame(*datum[1:])
+    with path.open("w", encoding="utf-8") as file:
+        for rows in TableReader(table, TRUTH_COLUMNS, may_be_empty=True):
+            t, lat, lon = rows.T
+            east, north, _ = frame.to_enu(lat, lon, datum.alt_m).T
+            places = zip(t, east, north, strict=True)
+            file.writelines("{:.6f} {:.4f} {:.4f} 0 0 0 0 1\n".format(*place) for place in places)
 
 
 def _write_gpx(table: Path, path: Path, frame: MapFrame | None) -> None:

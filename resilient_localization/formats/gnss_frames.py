@@ -8,7 +8,6 @@ from itertools import accumulate
 from .gnss_bits import crc24q
 
 RTCM_START = 0xD3
-MAX_RTCM_PAYLOAD_BYTES = 1023
 MAX_UBX_PAYLOAD_BYTES = 16 + 32 * 255  # the largest RXM-RAWX
 _START = re.compile(b"\xd3[\x00-\x03]|\xb5\x62")
 _HEADER_BYTES = 6

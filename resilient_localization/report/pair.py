@@ -38,8 +38,9 @@ def write_pair_report(folder: Path, title: str, facts: Mapping[str, object]) -> 
         plotter.layer("A", "diamond", "reset", origin, ["Receiver A, the origin"]),
     ]
     lead = "Point at a satellite's row for its verdicts. Drag across a chart to zoom in."
+    about = "North is up. If A is out of view, click All."
     charts = _charts(plotter, baseline, satellites)
-    page.add_explorer(lead, plan("B as seen from A", "North is up.", layers), with_data(charts))
+    page.add_explorer(lead, plan("B as seen from A", about, layers), with_data(charts))
     page.add_moments([*events.moments(), *_lapses(baseline), *worst_moments(baseline.score)])
     reasons = satellites.reasons.rows()
     page.add_table("Why satellites were not used, or only in part", ("Times", "Reason"), reasons)
@@ -115,7 +116,7 @@ def _charts(plotter: Plotter, baseline: Baseline, satellites: Satellites) -> lis
     about = "Where verdicts crowd together, the worst one shows."
     return [
         plotter.lanes("Fix state", "", {"state": baseline.blocks()}, FIX_STATES),
-        chart(title, "m", "", errors, floor=0.001, tall=True),
+        chart(title, "m", "The shade is 3 sigma.", errors, floor=0.001, tall=True),
         chart("Baseline, B minus A", "m", "", parts, least=0.02, tall=True),
         chart("Satellites used", "", "", [count], least=4),
         plotter.lanes("Each satellite", about, lanes, SATELLITE_STATES),

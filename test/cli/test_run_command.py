@@ -237,6 +237,9 @@ def test_the_exports_hold_the_trajectory(folder, out):
     tum = evo.read_tum_trajectory_file(out / "trajectory.tum")
     assert tum.check()[0]
     assert tum.positions_xyz[-1] == pytest.approx(end_m, abs=1e-3)
+    truth = evo.read_tum_trajectory_file(out / "truth.tum")
+    assert truth.check()[0]
+    assert truth.positions_xyz[-1, :2] == pytest.approx(end_m[:2], abs=0.5)
     angles = [last["roll"], last["pitch"], last["yaw"]]
     assert tum.get_orientations_euler()[-1] == pytest.approx(angles, abs=1e-4)
 

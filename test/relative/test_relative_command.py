@@ -19,6 +19,8 @@ def logs(tmp_path_factory):
     write_observations(folder / "early.obs", drive.a.epochs[:10])
     write_observations(folder / "late.obs", drive.b.epochs[20:])
     write_navigation(folder / "sky.nav", drive.broadcast)
+    gps = [record for record in drive.broadcast if getattr(record, "satellite", 0) < 100]
+    write_navigation(folder / "gps.nav", gps)
     truth = dict(zip(("east", "north", "up"), drive.baseline_enu_m.T, strict=True))
     write_table(folder / "truth.csv", {"t": drive.t, **truth})
     write_table(folder / "relative_times.csv", {"t": [0, 1], "ve": [0, 0], "vn": [0, 0]})
@@ -54,7 +56,13 @@ def test_it_writes_baselines_verdicts_and_a_report(logs, tmp_path, capsys):
     ]
     assert len(used) == int(baselines[-1]["satellites"])
     assert (tmp_path / "report.html").exists()
-    assert "RMS" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "RMS" in printed and "warning" not in printed
+
+
+def test_a_constellation_without_ephemerides_is_named(logs, tmp_path, capsys):
+    assert relative(logs, "early.obs b.obs --nav gps.nav --mode code --no-report", tmp_path) == 0
+    assert "Satellites of GLONASS were not used" in capsys.readouterr().out
 
 
 def test_rows_use_nothing_stamped_after_them(logs, tmp_path):

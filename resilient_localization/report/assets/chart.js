@@ -123,13 +123,22 @@ class Chart extends TimePlot {
     return niceStep((this.high - this.low) / ticks);
   }
 
-  paint(context) {
-    const step = this.fitScale();
+  // Where a logarithmic scale has the room, 2 and 5 get a tick too.
+  ticks(step) {
+    const roomy = this.spec.floor && this.yOf(0) - this.yOf(1) > 60;
+    const ticks = [];
     for (let i = Math.ceil(this.low / step); i * step <= this.high; i++) {
-      const y = Math.round(this.yOf(i * step));
+      for (const factor of roomy ? [1, 2, 5] : [1]) ticks.push(i * step + Math.log10(factor));
+    }
+    return ticks.filter((tick) => tick <= this.high);
+  }
+
+  paint(context) {
+    for (const tick of this.ticks(this.fitScale())) {
+      const y = Math.round(this.yOf(tick));
       context.fillStyle = colour("grid");
       context.fillRect(this.left, y, this.plotWidth, 1);
-      this.paintLabel(context, number(this.spec.floor ? 10 ** (i * step) : i * step, 8), y);
+      this.paintLabel(context, number(this.spec.floor ? 10 ** tick : tick, 8), y);
     }
     this.paintAxis(context);
     for (const layer of this.layers) {
