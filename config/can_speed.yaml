@@ -23,5 +23,5 @@
     # The bus on that adapter.
     can_channel: "can0"
 
-    # Bit rate, for adapters that need one. 0: as it is set up. (0 to 8e+06 bit/s)
+    # Bit rate, for adapters that need one. 0: as it is set up. (0 to 8000000 bit/s)
     can_bitrate: 0

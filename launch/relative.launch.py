@@ -1,5 +1,8 @@
 """Where the other vehicles are. Run it on each vehicle, in that vehicle's namespace."""
 
+from contextlib import suppress
+from pathlib import Path
+
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
@@ -7,6 +10,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
 from launch import LaunchDescription
+from resilient_localization import LocalizationError
+from resilient_localization.formats.config import read_config
 
 PACKAGE = "resilient_localization"
 FEEDER = ("raw_port", "raw_file")
@@ -21,6 +26,11 @@ def nodes(context):
     names = ("peers", "navigation_files", "raw_baud", *FEEDER)
     values = {name: ParameterValue(given(name), value_type=str) for name in names if given(name)}
     values["use_sim_time"] = ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)
+    is_fed = any(map(given, FEEDER))
+    with suppress(LocalizationError):  # the nodes say what is wrong with the file
+        is_fed = is_fed or any(
+            map(read_config(Path(given("params_file")), ["gnss_raw"]).get, FEEDER)
+        )
     return [
         Node(
             package=PACKAGE,
@@ -29,7 +39,7 @@ def nodes(context):
             parameters=[given("params_file"), values],
             output="screen",
         )
-        for name in (["relative", "gnss_raw"] if any(map(given, FEEDER)) else ["relative"])
+        for name in (["relative", "gnss_raw"] if is_fed else ["relative"])
     ]
 
 

@@ -11,19 +11,28 @@ from resilient_localization.core.declaration import Declaration, Group, declarat
 from resilient_localization.core.registry import GROUPS
 
 ROOT = Path(__file__).resolve().parents[1]
-LOCALIZER = ("Settings", "InputSettings", "NodeSettings")
-RELATIVE = tuple(g.__name__ for g in GROUPS if g.__name__.startswith(("Relative", "Raw")))
 
-# For each file: what it is for, its groups, and its values that are not the defaults.
+
+def declared_in(*groups: str) -> list[Declaration]:
+    """The settings of the groups with these names."""
+    return [d for group in GROUPS if group.__name__ in groups for d in declarations(group)]
+
+
+LOCALIZER = declared_in("Settings", "InputSettings", "NodeSettings")
+NAV2 = {"base_frame": "base_footprint", "two_d_mode": True}
+
+# For each file: what it is for, and its settings.
 CONFIGS = {
-    "localizer": ("The localizer, its four separate nodes, and `run --config`", LOCALIZER, {}),
+    "localizer": ("The localizer, its four separate nodes, and `run --config`", LOCALIZER),
     "nav2_gps": (
-        "The localizer in Nav2's GPS tutorial",
-        LOCALIZER,
-        {"base_frame": "base_footprint", "two_d_mode": True},
+        "What Nav2's GPS tutorial needs beside the defaults of localizer.yaml",
+        [d._replace(default=NAV2[d.name]) for d in LOCALIZER if d.name in NAV2],
     ),
-    "can_speed": ("The can_speed node, and CAN logs", ("CanSettings", "CanBusSettings"), {}),
-    "relative": ("The relative node, its feeder, and `relative --config`", RELATIVE, {}),
+    "can_speed": ("The can_speed node, and CAN logs", declared_in("CanSettings", "CanBusSettings")),
+    "relative": (
+        "The relative node, its feeder, and `relative --config`",
+        declared_in("RelativeSettings", "RelativeNodeSettings", "RawFeederSettings"),
+    ),
 }
 
 INTRODUCTION = """# Settings
@@ -51,25 +60,23 @@ def allowed(declared: Declaration) -> str:
     """The choices, or the range with its unit."""
     if declared.choices:
         return ", ".join(declared.choices)
-    span = "{:g} to {:g}".format(*declared.limits) if declared.limits else ""
+    span = "{:.10g} to {:.10g}".format(*declared.limits) if declared.limits else ""
     if "," in declared.unit:  # one range for several units would only mislead
         span = ""
     return f"{span} {declared.unit}".strip()
 
 
-def config(purpose: str, names: tuple[str, ...], changed: dict[str, object]) -> str:
+def config(purpose: str, settings: list[Declaration]) -> str:
     """One commented parameter file."""
     lines = [f"# {purpose}.", "# Written by `make generated`: copy it, and edit the copy."]
     lines += ["/**:", "  ros__parameters:"]
-    for group in (group for group in GROUPS if group.__name__ in names):
-        for declared in declarations(group):
-            comment = declared.meaning + (f" ({allowed(declared)})" if allowed(declared) else "")
-            lines += [f"    # {line}" for line in textwrap.wrap(comment, 94)]
-            value = changed.get(declared.name, declared.default)
-            if value == ():  # ROS cannot read an empty list
-                lines += [f"    # {declared.name}: [first, second]", ""]
-            else:
-                lines += [f"    {declared.name}: {shown(value)}", ""]
+    for declared in settings:
+        comment = declared.meaning + (f" ({allowed(declared)})" if allowed(declared) else "")
+        lines += [f"    # {line}" for line in textwrap.wrap(comment, 94)]
+        if declared.default == ():  # ROS cannot read an empty list
+            lines += [f"    # {declared.name}: [first, second]", ""]
+        else:
+            lines += [f"    {declared.name}: {shown(declared.default)}", ""]
     return "\n".join(lines)
 
 

@@ -13,6 +13,7 @@ from .gravity import GRAVITY_MPS2, UP, Gravity, levelling, rpy_text
 from .timeline import ONE_CLOCK
 
 LEAST_LEAD_S = 1.5
+SETUP_KEYS = {"imu_mounting", "gyro_unit", "speed_unit", "imu_lead"}  # all else is wrong with these
 
 Problem = tuple[Level, str, str]  # with its message and its remedy
 

@@ -6,7 +6,7 @@ It refuses `[0.5, 0, 1]` as a list of mixed types, and a file in a legacy encodi
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
@@ -14,6 +14,8 @@ from typing import Any
 
 import yaml
 
+from ..core.errors import LocalizationError
+from ..formats.config import read_config
 from ..formats.yaml_text import read_yaml
 
 _WHOLE = re.compile(r"[-+]?\d+")
@@ -36,6 +38,21 @@ def mended_arguments(argv: Sequence[str], scratch: Path) -> list[str]:
                 arguments[index] = str(scratch / f"{index}_{Path(text).name}")
                 Path(arguments[index]).write_text(_written(root), encoding="utf-8")
     return arguments
+
+
+def unreached_settings(
+    argv: Sequence[str], node: str, defaulted: Mapping[str, object]
+) -> Iterator[tuple[str, list[str]]]:
+    """Each parameter file with settings that look like this node's, but did not reach it.
+
+    ROS passes over a section in silence if its name or namespace is not exactly the node's.
+    """
+    for flag, text in pairwise(argv):
+        if flag == "--params-file":
+            with suppress(LocalizationError, OSError):  # it is for other nodes, or for a fleet
+                meant = read_config(Path(text), [node])
+                if names := [x for x in meant if defaulted.get(x, meant[x]) != meant[x]]:
+                    yield text, names
 
 
 def _parsed(text: str | bytes) -> Any:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import time
+import traceback
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from math import isfinite
+from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -43,10 +45,11 @@ class BaseNode(Node):
         self._subscribed: list[tuple[Any, Callable[[Any], None]]] = []
         self._periodic: dict[float, list[Callable[[], None]]] = {}
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        self._started_s = self._heard_s = self._fault_s = time.monotonic()
+        self._made_s = self._started_s = self._heard_s = self._fault_s = time.monotonic()
         self._heard = self._faults = 0
-        self.values, others = parameters.declare(self, groups)
-        for other in others:
+        self.values, given = parameters.declare(self, groups)
+        self.defaulted = {name: value for name, value in self.values.items() if name not in given}
+        for other in (name for name in given if name not in self.values):
             self._question(other)
         self._diagnostics = Output(self, DiagnosticArray, "/diagnostics")
         self.every(CHECK_PERIOD_S, self._check)
@@ -72,7 +75,7 @@ class BaseNode(Node):
             try:
                 callback(message)
             except Exception as error:  # the vehicle needs the next message more than a traceback
-                self.fault(f"A message on {watched.topic} was skipped: {error!r}.")
+                self.fault(f"A message on {watched.topic} was skipped: {_described(error)}.")
 
         def guarded_in_order(message: Any) -> None:
             guarded(message)
@@ -96,6 +99,11 @@ class BaseNode(Node):
     def now_s(self) -> float:
         """ROS time."""
         return float(self.get_clock().now().nanoseconds / 1e9)
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether ROS time comes from /clock."""
+        return self.get_parameter("use_sim_time").value is True
 
     @property
     def has_waited(self) -> bool:
@@ -181,7 +189,7 @@ class BaseNode(Node):
             try:
                 callback()
             except Exception as error:
-                self.fault(f"A periodic task failed: {error!r}.")
+                self.fault(f"A periodic task failed: {_described(error)}.")
 
     def _question(self, name: str) -> None:
         """A shared file holds other packages' parameters too, so only a near miss is a warning."""
@@ -195,6 +203,10 @@ class BaseNode(Node):
 
     def _check(self) -> None:
         now_s, heard = time.monotonic(), sum(watched.count for watched in self._inputs)
+        if self._inputs and not heard and self.is_simulated and not self.now_s():
+            self._await_replay(now_s)
+        else:
+            self.forget(["waiting"])
         for watched in self._inputs:
             if watched.count:
                 self.say(f"missing {watched.topic}", Level.OK, f"{watched.topic} has come.")
@@ -212,9 +224,23 @@ class BaseNode(Node):
         self.check()
         self._diagnostics.send(self._fill_diagnostics)
 
+    def _await_replay(self, now_s: float) -> None:
+        """No topic is overdue before the bag or the simulator has started."""
+        self._started_s = now_s
+        if now_s - self._made_s > MISSING_S:
+            topics = ", ".join(watched.topic for watched in self._inputs)
+            remedy = "If no bag or simulator is about to start, set use_sim_time to false."
+            self.say("waiting", Level.WARN, f"Waiting for /clock, {topics}.", remedy)
+
     def _fill_diagnostics(self, message: DiagnosticArray) -> None:
         fill_header(message.header, self.now_s(), "")
         message.status = self.diagnostics()
+
+
+def _described(error: Exception) -> str:
+    """With its place, so that one line of the log is enough for a bug report."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{error!r} at {Path(place.filename).name}:{place.lineno}"
 
 
 def _text(notice: Notice) -> str:

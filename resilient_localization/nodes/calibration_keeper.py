@@ -21,7 +21,9 @@ SAVE_PERIOD_S = 60.0  # vehicles are switched off, not shut down
 class CalibrationKeeper:
     """With no file named, it only says so when asked to save."""
 
-    def __init__(self, node: BaseNode, file: str, learned: Callable[[], Calibration]) -> None:
+    def __init__(
+        self, node: BaseNode, file: str, learned: Callable[[], Calibration | None]
+    ) -> None:
         self.saved: Calibration | None = None
         self._node, self._learned = node, learned
         self._path = Path(file).expanduser() if file else None
@@ -62,10 +64,12 @@ class CalibrationKeeper:
         else:
             self._node.say("calibration", Level.OK, "The calibration was saved.")
 
-    def _save(self, calibration: Calibration) -> str:
+    def _save(self, calibration: Calibration | None) -> str:
         """What went wrong, if anything did."""
         if self._path is None:
             return "set calibration_file first"
+        if calibration is None:
+            return "mend the sensor's unit, mounting or clock first"
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             folder = os.open(self._path.parent, os.O_RDONLY)

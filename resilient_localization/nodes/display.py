@@ -129,17 +129,17 @@ class Markers:
     def _fill(self, message: MarkerArray) -> None:
         assert self._latest
         pose = self._latest[0]
-        accepted = _marker("accepted", Marker.SPHERE_LIST, self._map_frame, GREEN, 0.4)
-        refused = _marker("refused", Marker.SPHERE_LIST, self._map_frame, RED, 0.6)
+        accepted = marker_of("accepted", Marker.SPHERE_LIST, self._map_frame, GREEN, 0.4)
+        refused = marker_of("refused", Marker.SPHERE_LIST, self._map_frame, RED, 0.6)
         accepted.points, refused.points = self._accepted.messages(), self._refused.messages()
         for fixes in (accepted, refused):
             fixes.action = Marker.ADD if fixes.points else Marker.DELETE
 
         radius_m = pose.hpl_m
-        circle = _marker("hpl", Marker.LINE_STRIP, self._base_frame, BLUE, 0.03 + radius_m / 50)
+        circle = marker_of("hpl", Marker.LINE_STRIP, self._base_frame, BLUE, 0.03 + radius_m / 50)
         angles = (2 * pi * step / CIRCLE_POINTS for step in range(CIRCLE_POINTS + 1))
         circle.points = [Point(x=radius_m * cos(a), y=radius_m * sin(a)) for a in angles]
-        text = _marker("status", Marker.TEXT_VIEW_FACING, self._base_frame, WHITE, 1.0)
+        text = marker_of("status", Marker.TEXT_VIEW_FACING, self._base_frame, WHITE, 1.0)
         text.text, text.pose.position.z = self._status_line(pose), 4.0
         circle.frame_locked = text.frame_locked = True
         message.markers = [accepted, refused, circle, text]
@@ -157,7 +157,8 @@ class Markers:
         return f"hpl {pose.hpl_m:.2f} m{heading}\n{fixes}"
 
 
-def _marker(name: str, shape: int, frame: str, rgba: tuple[float, ...], size_m: float) -> Marker:
+def marker_of(name: str, shape: int, frame: str, rgba: tuple[float, ...], size_m: float) -> Marker:
+    """A marker of one colour and size, at the frame's origin."""
     marker = Marker(ns=name, type=shape, color=ColorRGBA(**dict(zip("rgba", rgba, strict=True))))
     marker.header.frame_id = frame
     # RViz warns of a scale that the shape does not use.

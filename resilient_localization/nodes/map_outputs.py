@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import isfinite, nan, sqrt
+from math import dist, isfinite, nan, sqrt
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -10,6 +10,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
 
 from ..core import rotations
+from ..core.geodesy import ecef_from_geodetic
 from ..core.map_frame import MapFrame
 from ..core.records import Course, Datum, InitialPose, JudgedFix, Pose, Reset, Restart
 from ..core.settings import UNSET
@@ -22,6 +23,7 @@ from .topics import Output
 
 # RViz's own, for an initial pose that gives none.
 INITIAL_SIGMA_M, INITIAL_SIGMA_RAD = 0.5, 0.26
+SAME_SITE_M = 10_000.0
 
 
 class MapOutputs:
@@ -33,7 +35,8 @@ class MapOutputs:
         self._map: MapFrame | None = None
         self._latest_t = 0.0
         self._odometry = Output(node, Odometry, "odometry/global")
-        self._tf = node.transforms() if settings.publish_map_tf else None
+        link = (settings.map_frame, settings.odom_frame, "set publish_map_tf to false")
+        self._tf = node.transforms().link(*link) if settings.publish_map_tf else None
         self._course = Output(node, Odometry, "gps/course")
         self._filtered = Output(node, NavSatFix, "gps/filtered")
         self._accepted = Output(node, NavSatFix, "gps/accepted")
@@ -52,12 +55,17 @@ class MapOutputs:
             self._on_datum(Datum(0.0, *node.settings.datum))
 
     def _on_datum(self, datum: Datum) -> None:
-        if self._map and self._map.datum[1:] == datum[1:]:
+        # Goals and costmaps outlive a restart, so the map moves only for another site.
+        if self._map and self._distance_m(datum) < SAME_SITE_M:
             return
         is_first, self._map = self._map is None, MapFrame(datum, self._settings.two_d_mode)
         self._node.get_logger().info(f"The map's datum is {self._status()['datum']}.")
         if is_first:
             self._offer_conversions()
+
+    def _distance_m(self, datum: Datum) -> float:
+        assert self._map
+        return dist(*(ecef_from_geodetic(*each[1:]) for each in (datum, self._map.datum)))
 
     def _on_pose(self, pose: Pose) -> None:
         self._latest_t = pose.t
@@ -67,8 +75,7 @@ class MapOutputs:
         base = self._map.base_in_map(pose)
         self._odometry.send(filling.fill_global_odometry, pose, base, map_frame, base_frame)
         if self._tf and self._tf.wanted:
-            odom = self._map.odom_in_map(base, pose.odometry)
-            self._tf.add(pose.t, map_frame, self._settings.odom_frame, odom)
+            self._tf.add(pose.t, self._map.odom_in_map(base, pose.odometry))
         self._filtered.send(filling.fill_filtered_fix, pose, base_frame)
         self._trail.add(pose.t, base)
         self._markers.add_pose(pose, self._map)

@@ -42,7 +42,8 @@ def give_local_odometry(node: StageNode) -> None:
     settings = node.node_settings
     frames = (settings.odom_frame, node.base_frame)
     output = Output(node, Odometry, "odometry/local")
-    tf = node.transforms() if settings.publish_odom_tf else None
+    remedy = "set base_frame to the root of the vehicle's frames, or publish_odom_tf to false"
+    tf = node.transforms().link(*frames, remedy) if settings.publish_odom_tf else None
     trail = Trail(node, "path/local", settings.odom_frame)
 
     def on_odometry(odometry: LocalOdometry) -> None:
@@ -52,7 +53,7 @@ def give_local_odometry(node: StageNode) -> None:
             odometry = odometry._replace(var_rpy_rad2=var_rpy)
         output.send(filling.fill_local_odometry, odometry, base, *frames)
         if tf and tf.wanted:
-            tf.add(odometry.t, *frames, base)
+            tf.add(odometry.t, base)
         trail.add(odometry.t, base)
 
     node.on(LocalOdometry, on_odometry)

@@ -14,7 +14,7 @@ _OF_EVERY_NODE = ("use_sim_time", "qos_overrides", "start_type_description_servi
 
 
 def declare(node: Node, groups: Iterable[type[Group]]) -> tuple[dict[str, Any], list[str]]:
-    """The checked values of the groups' settings, and the names of the other parameters given.
+    """The checked values of the groups' settings, and the names of all the parameters given.
 
     Each is checked before it is declared, so that `20` can stand for `20.0`, and the error for a
     bad value is ours. rclpy has no public way to see a value before that.
@@ -26,7 +26,7 @@ def declare(node: Node, groups: Iterable[type[Group]]) -> tuple[dict[str, Any], 
     }
     values = {}
     for declared in (declared for group in groups for declared in declarations(group)):
-        value = given.pop(declared.name, None)
+        value = given.get(declared.name)
         value = checked(declared, declared.default if value is None else value)
         values[declared.name] = value
         # ROS has no type for an empty list.

@@ -10,11 +10,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 import rclpy
+from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..core.errors import LocalizationError
-from .arguments import mended_arguments
+from .arguments import mended_arguments, unreached_settings
 from .base import CHECK_PERIOD_S, BaseNode
 
 try:  # A third of the cost for each message, and it keeps the order of arrival. Not in Humble.
@@ -32,9 +33,14 @@ def run(make_node: Callable[[], BaseNode]) -> None:
     try:
         _init()
         node = make_node()
-    except (LocalizationError, OSError) as error:
+    except (LocalizationError, OSError, ParameterException) as error:
         rclpy.try_shutdown()
         sys.exit(f"error: {error}")
+    for path, names in unreached_settings(sys.argv, node.get_name(), node.defaulted):
+        node.get_logger().warning(
+            f"{path} gives {', '.join(names)} under a name that is not this node's, "
+            f"{node.get_fully_qualified_name()}. If they are meant for it, put them under /**."
+        )
     executor = Executor()
     executor.add_node(node)
     node.every(CHECK_PERIOD_S, lambda: node.finish() if signals else None)

@@ -17,7 +17,7 @@ from ..core.records import Level, Vector3
 from ..formats.message_filling import UNKNOWN_VARIANCE, fill_header, fill_vector
 from ..relative.records import Baseline
 from .base import BaseNode
-from .display import BLUE, GREEN, RED, WHITE, _marker
+from .display import BLUE, GREEN, RED, WHITE, marker_of
 from .relative_inputs import OdometryInput
 from .topics import Output
 
@@ -99,14 +99,14 @@ class PeerOutputs:
         latest = self._latest
         if latest is None or not latest.solved:
             arrow = Marker(ns=self._peer, action=Marker.DELETE)
-            label = _marker(self._peer, Marker.TEXT_VIEW_FACING, self._base_frame, RED, 1.0)
+            label = marker_of(self._peer, Marker.TEXT_VIEW_FACING, self._base_frame, RED, 1.0)
             label.text, label.pose.position.z = f"{self._peer}: no solution", 6.0
         else:
             view = self._in_body(latest) or self._in_enu(latest)
-            arrow = _marker(self._peer, Marker.ARROW, view.frame, COLOURS[latest.state], 1.0)
+            arrow = marker_of(self._peer, Marker.ARROW, view.frame, COLOURS[latest.state], 1.0)
             arrow.points = [Point(x=x, y=y, z=z) for x, y, z in (view.origin_m, view.position_m)]
             fill_vector(arrow.scale, (0.2, 0.6, 0.8))
-            label = _marker(self._peer, Marker.TEXT_VIEW_FACING, view.frame, WHITE, 1.0)
+            label = marker_of(self._peer, Marker.TEXT_VIEW_FACING, view.frame, WHITE, 1.0)
             distance = f"{hypot(*latest.enu_m):.2f} m +- {_sigma_m(latest):.2f}"
             label.text = f"{self._peer}: {distance}\n{latest.state}"
             fill_vector(label.pose.position, view.position_m)

@@ -61,7 +61,7 @@ class Mounting:
         self._look_up()
         turn = rotations.product(rotations.inverse(before), self.rotation)
         if hypot(*rotations.to_rotation_vector(turn)) > LEARNABLE_TURN_RAD:
-            self._node.start_afresh(f"the transform to {self.frame} came after the IMU's data")
+            self._node.recover(f"the transform to {self.frame} came after the IMU's data")
 
     def _look_up(self) -> None:
         find = self._frames.imu_mounting if self._is_imu else self._frames.antenna_mounting

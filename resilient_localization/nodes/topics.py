@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from tf2_msgs.msg import TFMessage
 
-from ..core.map_frame import Transform
 from ..core.records import Level, Notice
-from ..formats.message_filling import fill_transform
 
 # Best effort matches every publisher. The queue holds 2.5 s of a 400 Hz IMU.
 INPUT_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -38,35 +34,6 @@ class Output:
         if self._publisher.get_subscription_count():
             fill(self._message, *arguments)
             self._publisher.publish(self._message)
-
-
-class Transforms:
-    """/tf. The transforms that follow from one input leave together, in one message."""
-
-    def __init__(self, node: Node) -> None:
-        self._output = Output(node, TFMessage, "/tf")
-        self._messages: dict[str, TransformStamped] = {}  # by child frame
-        self._due: dict[str, TransformStamped] = {}
-
-    @property
-    def wanted(self) -> bool:
-        """Whether anybody subscribes."""
-        return self._output.wanted
-
-    def add(self, t: float, parent: str, child: str, transform: Transform) -> None:
-        """Hold a transform until `flush`."""
-        if child in self._due:
-            self.flush()
-        if child not in self._messages:
-            self._messages[child] = TransformStamped()
-        fill_transform(self._messages[child], t, parent, child, transform)
-        self._due[child] = self._messages[child]
-
-    def flush(self) -> None:
-        """Publish what is held."""
-        if self._due:
-            self._output.send(setattr, "transforms", list(self._due.values()))
-            self._due.clear()
 
 
 @dataclass(slots=True)
@@ -108,15 +75,21 @@ def drain(subscribed: Iterable[tuple[Any, Callable[[Any], None]]]) -> None:
     rclpy's standard executors take one message of each topic in turn. After a stall, the fixes
     would run seconds ahead of the IMU, which would then seem to be silent.
     """
-    waiting = []
-    for subscription, callback in subscribed:
-        with subscription.handle:
-            for _ in range(INPUT_QOS.depth):
-                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-                if taken is None:
-                    break
-                message, info = taken  # not every middleware notes the time of arrival
-                arrival = info["received_timestamp"] or info["source_timestamp"]
-                waiting.append((arrival, callback, message))
-    for _, callback, message in sorted(waiting, key=lambda entry: entry[0]):
+    taken = [
+        # Not every middleware notes the time of arrival.
+        (info["received_timestamp"] or info["source_timestamp"], callback, message)
+        for subscription, callback in subscribed
+        for message, info in waiting(subscription, INPUT_QOS.depth)
+    ]
+    for _, callback, message in sorted(taken, key=lambda entry: entry[0]):
         callback(message)
+
+
+def waiting(subscription: Any, most: int) -> Iterator[tuple[Any, Any]]:
+    """Take the messages in a subscription's queue, each with what the middleware knows of it."""
+    with subscription.handle:
+        for _ in range(most):
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            if taken is None:
+                return
+            yield taken

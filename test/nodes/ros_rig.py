@@ -28,6 +28,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from resilient_localization.core.records import ImuSample
 from resilient_localization.formats.messages import stamp_s
+from resilient_localization.nodes.base import CHECK_PERIOD_S
 from resilient_localization.nodes.process import Executor
 from resilient_localization.nodes.sensor_outputs import SensorOutputs
 from resilient_localization.simulation.drive import Scenario, simulate
@@ -36,6 +37,7 @@ from resilient_localization.simulation.sensors import Imu, Wheels
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE_S = 90.0
+QUICK_CHECK_S = 0.05
 STAGES = ("attitude", "gyro_bias", "dead_reckoning", "gnss_gate")
 
 
@@ -121,10 +123,17 @@ class Rig(contextlib.ExitStack):
         return self.run(command)
 
     def add(self, node_class, namespace=None, **parameters):
-        """Make a node in this process, on the rig's executor. It still talks over DDS."""
+        """Make a node in this process, on the rig's executor. It still talks over DDS.
+
+        It reports more often than a process does, so that no test waits long for its diagnostics.
+        """
         overrides = [Parameter(name, value=value) for name, value in parameters.items()]
         node = node_class(namespace=namespace, parameter_overrides=overrides)
         self.callback(node.destroy_node)
+        for timer in node.timers:
+            if timer.timer_period_ns == CHECK_PERIOD_S * 1e9:
+                timer.timer_period_ns = int(QUICK_CHECK_S * 1e9)
+                timer.reset()
         self.executor.add_node(node)
         self.callback(self.executor.remove_node, node)
         return node

@@ -73,7 +73,8 @@ def test_two_recordings_through_the_launch_file(rig):
     write_navigation(rig.folder / "mixed.nav", drive.broadcast)
     for name in "ab":
         write_observations(rig.folder / f"{name}.obs", getattr(drive, name).epochs)
-    files = {"raw_file": rig.folder / "a.obs", "navigation_files": rig.folder / "mixed.nav"}
+    (rig.folder / "a.yaml").write_text("/**:\n  ros__parameters:\n    raw_file: a.obs\n")
+    files = {"params_file": rig.folder / "a.yaml", "navigation_files": rig.folder / "mixed.nav"}
     launch = rig.launch("relative.launch.py", namespace="a", peers="a,b", raw_baud=9600, **files)
     found = rig.collect(Odometry, "a/relative/b/odometry")
     peer = rig.node.create_publisher(UInt8MultiArray, "b/gnss/raw", 100)

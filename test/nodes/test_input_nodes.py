@@ -17,6 +17,7 @@ from resilient_localization.core.errors import LocalizationError
 from resilient_localization.core.records import Level, Quality
 from resilient_localization.formats.message_filling import fill_header
 from resilient_localization.formats.messages import fix_from
+from resilient_localization.nodes import can_speed
 from resilient_localization.nodes.can_speed import CanSpeedNode
 
 MIDNIGHT_T = 1_749_945_600.0  # 15 June 2025
@@ -79,9 +80,10 @@ def can_settings(tmp_path):
     }
 
 
-def test_can_speed_on_a_virtual_bus(rig, can_settings):
+def test_can_speed_on_a_virtual_bus(rig, can_settings, monkeypatch):
     import can
 
+    monkeypatch.setattr(can_speed, "SILENT_S", 0.2)
     rig.add(CanSpeedNode, **can_settings)
     speeds = rig.collect(Odometry, "wheel/odometry")
     rig.until(lambda: "0xAA" in rig.status("can_speed").get("message", ""), "for the silence")

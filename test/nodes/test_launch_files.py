@@ -66,14 +66,16 @@ def test_demo_needs_no_hardware(rig):
 
 def test_the_nav2_stand_in_has_the_tutorial_s_topics_frames_and_service(rig):
     FromLL = pytest.importorskip("robot_localization.srv").FromLL
-    launch = rig.launch("nav2_gps.launch.py")
+    file = rig.folder / "mine.yaml"  # it adds to the tutorial's settings
+    file.write_text("/**:\n  ros__parameters:\n    map_frame: field\n")
+    launch = rig.launch("nav2_gps.launch.py", params_file=file)
     remapping = ("-r", "imu/data_raw:=imu", "-r", "wheel/odometry:=odom")
     sensors, drive = rig.sensors(*remapping, base_frame="base_footprint"), short_drive()
     poses = rig.collect(Odometry, "odometry/global")
     rig.connect("localizer")
     rig.play(sensors, drive.records, poses)
     pose = poses[-1].pose.pose
-    assert poses[-1].child_frame_id == "base_footprint"
+    assert (poses[-1].header.frame_id, poses[-1].child_frame_id) == ("field", "base_footprint")
     assert (pose.position.z, pose.orientation.x, pose.orientation.y) == (0, 0, 0)
     request = FromLL.Request()
     request.ll_point.latitude, request.ll_point.longitude = drive.fixes[-1, 1:3].tolist()

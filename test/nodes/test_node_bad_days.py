@@ -8,12 +8,12 @@ pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, NavSatFix
 
 from resilient_localization.core.records import Fix, ImuSample, Level
 from resilient_localization.formats.message_filling import fill_imu
-from resilient_localization.nodes import sensor_inputs
-from resilient_localization.nodes.base import CHECK_PERIOD_S
+from resilient_localization.nodes import base, sensor_inputs
 from resilient_localization.nodes.localizer import LocalizerNode
 from resilient_localization.simulation import sensors as simulated
 
@@ -35,7 +35,7 @@ def test_missing_topics_and_transforms_are_named_within_five_seconds(rig):
     fill_imu(message, ImuSample(1.0, 0, 0, 0.01), "imu_link")
     rig.node.create_timer(0.1, lambda: imu.publish(message))
     rig.until(lambda: "/gps/fix" in rig.status("localizer").get("message", ""))
-    assert rig.reports["localizer: status"] * CHECK_PERIOD_S < 5  # by the node's own clock
+    assert rig.reports["localizer: status"] * base.CHECK_PERIOD_S < 5  # by the node's own clock
     for text in (
         "It is published as geometry_msgs/msg/TwistStamped",
         "Of the same type: /ublox/fix",
@@ -45,15 +45,30 @@ def test_missing_topics_and_transforms_are_named_within_five_seconds(rig):
         assert text in process.log
 
 
-def test_the_silence_of_every_sensor_is_reported_and_the_estimate_resumes(rig):
+def test_before_a_replay_starts_no_topic_is_an_error(rig, monkeypatch):
+    monkeypatch.setattr(base, "MISSING_S", 0.2)
+    rig.add(LocalizerNode, use_sim_time=True)
+    words = rig.until(lambda: rig.status("localizer").get("waiting"))
+    assert "/clock" in words and "/imu/data_raw" in words
+    assert rig.next_status("localizer")["level"] == Level.WARN
+    clock, time = rig.node.create_publisher(Clock, "/clock", 1), Clock()
+    time.clock.sec = 1234
+    rig.node.create_timer(0.05, lambda: clock.publish(time))
+    rig.until(lambda: "missing /imu/data_raw" in rig.status("localizer"))
+    assert "waiting" not in rig.status("localizer")
+
+
+def test_the_silence_of_every_sensor_is_reported_and_the_estimate_resumes(rig, monkeypatch):
     rig.add(LocalizerNode, datum=DATUM)
     poses, sensors, drive = rig.collect(Odometry, "odometry/global"), rig.sensors(), short_drive()
     rig.connect()
     stop_t = drive.records[0].t + 1.5  # while it is parked
     rig.play(sensors, [record for record in drive.records if record.t < stop_t], poses)
+    monkeypatch.setattr(base, "SILENT_S", 0.2)
     rig.until(lambda: "Every input is silent" in rig.status("localizer").get("message", ""))
     assert rig.status("localizer")["level"] == Level.ERROR
 
+    monkeypatch.setattr(base, "SILENT_S", np.inf)
     later = [record._replace(t=record.t + 30) for record in drive.records if record.t >= stop_t]
     for record in later[:100]:
         sensors.send(record)
@@ -92,7 +107,7 @@ def test_a_transform_that_comes_late_is_still_used(rig):
     assert abs(poses[-1].pose.pose.orientation.x) < 0.05
 
 
-def test_a_message_that_cannot_be_handled_is_skipped_and_counted(rig, monkeypatch):
+def test_a_message_that_cannot_be_handled_is_skipped_and_counted(rig, monkeypatch, capfd):
     def fragile(message, convert=sensor_inputs.fix_from):
         return convert(message)._replace(t=stamp(message) + 0 / message.altitude)
 
@@ -104,6 +119,7 @@ def test_a_message_that_cannot_be_handled_is_skipped_and_counted(rig, monkeypatc
     rig.play(sensors, [r._replace(alt_m=0.0) if r in bad else r for r in drive.records], poses)
     assert error_m(drive, poses[-1]) < 0.3
     assert rig.next_status("localizer")["faults"] == "3"
+    assert "division by zero') at test_node_bad_days.py:" in capfd.readouterr().err
 
 
 def test_with_no_fix_there_is_local_odometry_and_no_map(rig):

@@ -17,9 +17,9 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 from resilient_localization.core.errors import SettingError
-from resilient_localization.core.records import Fix
+from resilient_localization.core.records import Fix, ImuSample
 from resilient_localization.formats.calibration import load_calibration
-from resilient_localization.nodes.arguments import mended_arguments
+from resilient_localization.nodes.arguments import mended_arguments, unreached_settings
 from resilient_localization.nodes.gnss_gate import GnssGateNode
 from resilient_localization.nodes.localizer import LocalizerNode
 from resilient_localization.simulation.sensors import Imu
@@ -55,11 +55,11 @@ def test_a_bad_value_is_refused(rig, given, words):
 
 def test_a_bad_value_or_file_ends_the_process_with_no_traceback(rig):
     (rig.folder / "broken.yaml").write_text("rate_hz: 20\n")
-    bad_value, bad_file = (
-        rig.start("attitude", rate_hz=5),
-        rig.start("attitude", config=rig.folder / "broken.yaml"),
-    )
-    for process, words in ((bad_value, "error: rate_hz is 5"), (bad_file, "broken.yaml")):
+    for process, words in (
+        (rig.start("attitude", rate_hz=5), "error: rate_hz is 5"),
+        (rig.start("attitude", use_sim_time=1), "use_sim_time"),
+        (rig.start("attitude", config=rig.folder / "broken.yaml"), "broken.yaml"),
+    ):
         assert process.wait() == 1
         assert words in process.log
         assert "Traceback" not in process.log
@@ -73,7 +73,8 @@ def test_a_file_as_people_write_it_and_simulated_time(rig):
         text + "    can_speed_signals: []\r\n    gate: 'none'\r\n    costmap_inflation: 3\r\n",
         encoding="cp1252",
     )
-    process = rig.start("localizer", config=file, use_sim_time=True)
+    (rig.folder / "truck.yaml").write_text("/truck/localizer: {ros__parameters: {rate_hz: 50}}")
+    process = rig.start("localizer", "--params-file", "truck.yaml", config=file, use_sim_time=True)
     clock, time = rig.node.create_publisher(Clock, "/clock", 1), Clock()
     time.clock.sec = 1234
     rig.node.create_timer(0.05, lambda: clock.publish(time))
@@ -84,6 +85,7 @@ def test_a_file_as_people_write_it_and_simulated_time(rig):
     assert "did you mean 'max_offset_s'" in status["message"]
     assert "costmap_inflation" not in status["message"]
     assert process.interrupt(signal.SIGTERM) == 0
+    assert "truck.yaml gives rate_hz under a name that is not this node's" in process.log
     assert "Traceback" not in process.log
 
 
@@ -93,6 +95,21 @@ def test_a_file_as_people_write_it_and_simulated_time(rig):
 )
 def test_only_lists_of_mixed_numbers_are_mended(tmp_path, given, passed):
     assert mended_arguments(["-p", f"x:={given}"], tmp_path) == ["-p", f"x:={passed}"]
+
+
+@pytest.mark.parametrize(
+    ("section", "names"),
+    [
+        ("localizer: {ros__parameters: {rate_hz: 50, gate: none}}", ["rate_hz"]),
+        ("my_filter: {ros__parameters: {rate_hz: 50}}", ["rate_hz"]),
+        ("localizer: {ros__parameters: {rate_hz: 20}}", None),
+        ("docking: {ros__parameters: {base_frame: dock, retries: 3, speed: 1}}", None),
+    ],
+)
+def test_settings_that_were_meant_for_the_node_and_missed_it(tmp_path, section, names):
+    (tmp_path / "a.yaml").write_text(section)
+    argv, defaulted = ["--params-file", str(tmp_path / "a.yaml")], {"rate_hz": 20, "base_frame": ""}
+    assert dict(unreached_settings(argv, "attitude", defaulted)).get(argv[1]) == names
 
 
 def test_separate_nodes_save_one_calibration_on_ctrl_c_and_the_next_start_uses_it(rig):
@@ -121,6 +138,15 @@ def test_a_file_that_is_no_calibration_is_named_and_left_alone(rig):
     assert "not a calibration file" in rig.next_status("localizer")["message"]
     assert not rig.call(Trigger, "localizer/save_calibration").success
     assert file.read_text() == "mine: 1\n"
+
+
+def test_nothing_is_saved_while_the_mounting_is_wrong(rig):
+    file = rig.folder / "calibration.yaml"
+    node = rig.add(LocalizerNode, calibration_file=str(file))
+    for step in range(200):
+        node.feed(ImuSample(100 + step / 50, 0.0, 0.0, 0.01, 0.0, 0.0, -9.81))
+    assert "mounting" in rig.call(Trigger, "localizer/save_calibration").message
+    assert not file.exists()
 
 
 def test_initialpose_locates_a_vehicle_with_no_fixes_and_reset_starts_afresh(rig):

@@ -25,6 +25,7 @@ from resilient_localization.formats.gnss_frames import Framer, rtcm_frame
 from resilient_localization.formats.rinex_writer import write_navigation
 from resilient_localization.formats.rtcm_sender import rtcm_messages
 from resilient_localization.formats.rtcm_writer import RtcmEncoder
+from resilient_localization.nodes import base, relative
 from resilient_localization.nodes.convoy_player import fill_car_odometry
 from resilient_localization.nodes.relative import MAX_PEERS, RelativeNode, peer_namespaces
 from resilient_localization.nodes.relative_inputs import OdometryInput, RawInput
@@ -88,12 +89,15 @@ def test_two_nodes_survive_loss_delay_repeats_and_a_blackout(rig):
                 for _ in range(rng.choice([1, 1, 1, 2])):  # the jitter also reorders them
                     sends.append((index / 10 + 0.3 + rng.uniform(-0.08, 0.08), radio, index))
     rig.connect("a/relative", "b/relative")
-    start_s, states = time.monotonic(), set()
+    states, sent_s = {}, 0.0
     for due_s, vehicle, index in sorted(sends, key=lambda send: send[0]):
-        rig.until(lambda due_s=due_s: time.monotonic() - start_s >= due_s)
+        # Five times real time, with no catching up after a stall.
+        pause_end_s, sent_s = time.monotonic() + (due_s - sent_s) / 5, due_s
+        rig.until(lambda end_s=pause_end_s: time.monotonic() >= end_s)
         vehicle.send(index)
-        if index > blackout.start:
-            states.add(rig.diagnostics["a/relative: peer b"]["state"])
+        if index in (40, 65) and vehicle.raw.topic_name == "/a/gnss/raw":
+            rig.until(lambda n=index: rig.status("a/relative")["epochs_decoded"] == str(n + 1))
+            states[index] = rig.diagnostics["a/relative: peer b"]["state"]
 
     for own, sign in (("a", 1), ("b", -1)):
         rig.reach(outputs[own], convoy().t[-8])
@@ -106,7 +110,7 @@ def test_two_nodes_survive_loss_delay_repeats_and_a_blackout(rig):
         assert np.linalg.norm(errors[:, :2], axis=1).max() < 1.5
         assert np.median(np.linalg.norm(errors[index > 85], axis=1)) < 0.05
         assert (np.diff(sigma[(index >= 20) & (index < 52), 0]) > 0).all()
-    assert states >= {"predicted", "no solution"}
+    assert states == {40: "predicted", 65: "no solution"}
     assert all(node.interrupt() == 0 and "Traceback" not in node.log for node in nodes)
 
 
@@ -143,7 +147,8 @@ def test_a_peer_s_garbage_changes_nothing_for_another(rig):
     assert rig.diagnostics["a/relative: peer b"]["bad_frames"] == "0"
 
 
-def test_the_vehicle_s_frame_markers_verdicts_and_then_silence(rig):
+def test_the_vehicle_s_frame_markers_verdicts_and_then_silence(rig, monkeypatch):
+    monkeypatch.setattr(relative, "SILENT_S", np.inf)
     write_navigation(rig.folder / "today.nav", convoy().broadcast)
     rig.add(RelativeNode, "a", peers=["b"], navigation_files=[str(rig.folder / "today.nav")])
     enu, body = (rig.collect(Odometry, f"a/relative/b/{x}") for x in ("odometry", "odometry_body"))
@@ -185,13 +190,16 @@ def test_the_vehicle_s_frame_markers_verdicts_and_then_silence(rig):
     verdicts = [peer[satellite_name(x)] for x in set(convoy().a.epochs[19].satellite.tolist())]
     assert sum(x.startswith("used") for x in verdicts) >= 8
 
+    monkeypatch.setattr(relative, "SILENT_S", 0.2)
+    monkeypatch.setattr(base, "MISSING_S", 0.0)
     rig.until(lambda: "receiver is silent" in rig.diagnostics["a/relative: peer b"]["message"])
     assert "east_m" not in rig.diagnostics["a/relative: peer b"]
     assert "No observations" in rig.status("a/relative")["message"]
     rig.until(lambda: markers[-1].markers[0].action == Marker.DELETE)
 
 
-def test_what_is_wrong_with_the_own_stream_is_named(rig):
+def test_what_is_wrong_with_the_own_stream_is_named(rig, monkeypatch):
+    monkeypatch.setattr(base, "MISSING_S", 0.0)
     rig.add(RelativeNode, "a", peers=["b"])
     own = Vehicle(rig, "a", "a")
     rig.connect("a/relative")
