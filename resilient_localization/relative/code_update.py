@@ -6,14 +6,12 @@ sixty. So is each signal's delay between the receivers, so that any two satellit
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..core.geodesy import Array
 from ..core.gnss_records import Integers, System
 from . import noise
-from .consistency import MIN_JUMP_SATELLITES, Outcome, judge, whiten
+from .consistency import MIN_JUMP_SATELLITES, Gate, Innovations, Outcome, judge, whiten
 from .differences import Differences
 from .dynamics import BASELINE
 from .estimate import Design, Estimate, Frame, Kind
@@ -23,14 +21,17 @@ from .thesis_detection import outlier_ratios
 GATE_SIGMAS = 4.0
 TRUSTED_SIGMAS = 1.5
 WHITE_SHARE = 0.2  # of a code's variance, before its level is learned
+WHITE_S = 2.0  # the code loop's noise is new only this often, however many epochs there are
 # Multipath changes as the satellites move, and much sooner as the vehicle passes the reflectors.
 MULTIPATH_S = 60.0
 NEAR_MULTIPATH_M = 10.0
 FAR_MULTIPATH_M = 300.0
+UNLOCKED_S = 7.0  # and as soon as this with no carrier to smooth the code
 MULTIPATH_KEPT_S = 5.0
 GLONASS_M = 0.5  # each receiver delays its satellites' frequencies differently
-USUAL_DELAY_M = 4.0
+USUAL_DELAY_M = 4.0  # of one signal against another, between two receivers
 DELAY_WALK_M = 0.01  # in one second
+# One epoch's code alone wins when it fits better by this chi-squared for this long.
 RIVAL_LEAD = 20.0
 RIVAL_S = 2.5
 REFLECTION_PACE = 6.0  # how much sooner than other multipath a reflection changes
@@ -48,8 +49,8 @@ class CodeUpdate:
         self._white = noise.Level(1.0, (0.3, 4.0), 20.0)
         self._beaten_s = 0.0
 
-    def apply(self, estimate: Estimate, rows: Differences, frame: Frame) -> Outcome:
-        """Update, and say what became of each row."""
+    def apply(self, estimate: Estimate, rows: Differences, frame: Frame, may_jump: bool) -> Outcome:
+        """Update, and say what became of each row. `may_jump` lets it blame the prediction."""
         misfit_m = rows.code_m - frame.moved_m(estimate)
         delays = _delays(estimate, rows, misfit_m, frame)
         misfit_m -= estimate.mean[delays]
@@ -72,10 +73,20 @@ class CodeUpdate:
         innovation -= noise.median(innovation)
         white = WHITE_SHARE * self._white.value**2 * tracking
         covariance = estimate.spread(design) + np.diag(white)
-        update = self._resilient if is_resilient else self._thesis
-        outcome, sigmas = update(estimate, rows, design, innovation, covariance)
+        innovations = Innovations(rows, design, innovation, covariance)
+        repeated = white * max(WHITE_S / frame.elapsed_s - 1, 0.0)
+        if is_resilient:
+            # Among reflectors a misfit is doubted sooner, or a few that agree outvote the rest.
+            gate = Gate(TRUSTED_SIGMAS, GATE_SIGMAS, 1 + self._near_share())
+            outcome, sigmas = _resilient(estimate, innovations, gate, repeated, may_jump)
+        else:
+            outcome, sigmas = _thesis(estimate, innovations, repeated, self._detection)
         self._white.learn(sigmas, 4, frame.elapsed_s)
         return outcome._replace(jump_variance=outcome.jump_variance + reset_m2)
+
+    def _near_share(self) -> float:
+        """How much of the code's variance comes from near reflectors."""
+        return max(1 - (OPEN_SKY_LEVEL / self.level.value) ** 2, 0.0)
 
     def _yield_to(
         self, rival: Snapshot, estimate: Estimate, rows: Differences, frame: Frame
@@ -101,57 +112,57 @@ class CodeUpdate:
         before = estimate.notes["variance_m2"][every]
         estimate.notes["variance_m2"][slots] = variance
         now = estimate.notes["variance_m2"][every]
-        near = max(1 - (OPEN_SKY_LEVEL / self.level.value) ** 2, 0.0)
-        aged = frame.elapsed_s * (
-            1 / MULTIPATH_S + frame.speed_mps * (near / NEAR_MULTIPATH_M + 1 / FAR_MULTIPATH_M)
-        )
+        near = self._near_share()
+        passing = frame.speed_mps * (near / NEAR_MULTIPATH_M + 1 / FAR_MULTIPATH_M)
+        unlocked = np.bincount(slots, rows.unlocked.sum(axis=1), len(estimate.mean))[every]
+        aged = frame.elapsed_s * (1 / MULTIPATH_S + passing + unlocked / UNLOCKED_S)
         # When a signal grows stronger, the error that its weakness caused goes away.
-        kept = math.exp(-aged) * np.minimum(now / np.maximum(before, 1e-9), 1.0)
+        kept = np.exp(-aged) * np.minimum(now / np.maximum(before, 1e-9), 1.0)
         gained = now - kept**2 * before
         if self._detection == "resilient":
             # An error far beyond the usual is a reflection, which may change by its whole size.
-            gained += np.maximum(estimate.mean[every] ** 2 - now, 0) * min(
-                REFLECTION_PACE * aged, 1.0
-            )
+            beyond = np.maximum(estimate.mean[every] ** 2 - now, 0)
+            gained += beyond * np.minimum(REFLECTION_PACE * aged, 1.0)
         estimate.fade(every, kept)
         estimate.covariance[every, every] += gained
         return slots
 
-    @staticmethod
-    def _resilient(
-        estimate: Estimate, rows: Differences, design: Design, innovation: Array, covariance: Array
-    ) -> tuple[Outcome, Array]:
-        """A misfit goes into its channel's own state, and is known there when it comes again."""
-        slots = design.slots[0]
-        verdict = judge(innovation, covariance, rows, TRUSTED_SIGMAS, GATE_SIGMAS)
-        estimate.covariance[slots, slots] += verdict.extra_variance
-        estimate.widen(BASELINE, verdict.jump_variance)
-        estimate.correct(design, verdict.whitening, innovation)
-        # A satellite whose error has just gone jumps too, so the verdict is on the error itself.
-        ratio = estimate.mean[slots] ** 2 / estimate.notes["variance_m2"][slots] / GATE_SIGMAS**2
-        return Outcome(ratio <= 1, ratio, verdict.jump_variance), verdict.sigmas
 
-    def _thesis(
-        self,
-        estimate: Estimate,
-        rows: Differences,
-        design: Design,
-        innovation: Array,
-        covariance: Array,
-    ) -> tuple[Outcome, Array]:
-        """An outlier is left out of this epoch, and nothing else."""
-        slots = design.slots[0]
-        estimate.remember(slots, innovation)
-        series = estimate.notes["series"][slots]
-        ratios = outlier_ratios(self._detection, innovation, covariance, series, rows.satellites())
-        used = ~(ratios > 1)
-        if used.sum() < 2:
-            return Outcome(used, ratios, 0.0), np.empty(0)
-        whitening, _ = whiten(covariance, used=used)
-        estimate.correct(design, whitening, innovation)
-        columns = whitening[:, used]
-        sigmas = whitening @ innovation @ columns / np.linalg.norm(columns, axis=0)
-        return Outcome(used, ratios, 0.0), sigmas
+def _resilient(
+    estimate: Estimate, innovations: Innovations, gate: Gate, repeated: Array, may_jump: bool
+) -> tuple[Outcome, Array]:
+    """A doubtful misfit goes into its channel's own state, and is known there when it comes again.
+
+    One beyond the gate is left out, so that the channel is whole again when the reflection ends.
+    """
+    slots = innovations.design.slots[0]
+    verdict = judge(innovations, gate, may_jump, repeated)
+    is_inside = abs(verdict.sigmas) <= gate.sigmas
+    estimate.covariance[slots, slots] += is_inside * verdict.extra_variance
+    estimate.widen(BASELINE, verdict.jump_variance)
+    estimate.correct(innovations.design, verdict.whitening, innovations.values)
+    lasting = estimate.mean[slots] ** 2 / estimate.notes["variance_m2"][slots]
+    ratio = np.maximum(lasting, verdict.sigmas**2) / gate.sigmas**2
+    return Outcome(ratio <= 1, ratio, verdict.jump_variance), verdict.sigmas
+
+
+def _thesis(
+    estimate: Estimate, innovations: Innovations, repeated: Array, detection: str
+) -> tuple[Outcome, Array]:
+    """An outlier is left out of this epoch, and nothing else."""
+    rows, design, innovation, covariance = innovations
+    slots = design.slots[0]
+    estimate.remember(slots, innovation)
+    series = estimate.notes["series"][slots]
+    ratios = outlier_ratios(detection, innovation, covariance, series, rows.satellites())
+    used = ~(ratios > 1)
+    if used.sum() < 2:
+        return Outcome(used, ratios, 0.0), np.empty(0)
+    estimate.correct(design, whiten(covariance + np.diag(repeated), used=used)[0], innovation)
+    whitening, _ = whiten(covariance, used=used)
+    columns = whitening[:, used]
+    sigmas = whitening @ innovation @ columns / np.linalg.norm(columns, axis=0)
+    return Outcome(used, ratios, 0.0), sigmas
 
 
 def _delays(estimate: Estimate, rows: Differences, misfit_m: Array, frame: Frame) -> Integers:

@@ -15,12 +15,30 @@ import numpy as np
 from ..core.geodesy import Array
 from ..core.gnss_records import Flags, Integers
 from .differences import Differences
+from .estimate import Design
 
 OUTLIER_COST = 7.0  # costs are twice the negative logarithm of a probability
 JUMP_COST = 14.0
 MIN_JUMP_SATELLITES = 5  # a jump would explain anything that fewer say
-_SETTLED = 0.15
+_SETTLED = 0.15  # a variance within this share of what suits it is left alone
 _REFUSED = 30.0  # a refused measurement's variance, over its misfit squared
+
+
+class Gate(NamedTuple):
+    """A measurement keeps its weight up to `trusted_sigmas`, and has none beyond `sigmas`."""
+
+    trusted_sigmas: float
+    sigmas: float
+    fading: float = 1.0  # in between, its variance grows as this power of its misfit squared
+
+
+class Innovations(NamedTuple):
+    """What some rows say beyond the prediction, and the covariance that they should have."""
+
+    rows: Differences
+    design: Design
+    values: Array
+    covariance: Array
 
 
 class Judgement(NamedTuple):
@@ -30,7 +48,7 @@ class Judgement(NamedTuple):
     sigmas: Array
     extra_variance: Array
     jump_variance: float  # what the prediction lacks on each axis
-    whitening: Array  # with both of those added
+    whitening: Array  # for the update, with both of those added
 
 
 class Weights(NamedTuple):
@@ -93,32 +111,42 @@ def _lower_inverse(lower: Array) -> Array:
 
 
 def judge(
-    innovation: Array,
-    covariance: Array,
-    rows: Differences,
-    trusted_sigmas: float,
-    gate_sigmas: float,
+    innovations: Innovations,
+    gate: Gate,
+    may_jump: bool = True,
+    repeated: Array | float = 0.0,
 ) -> Judgement:
-    """The likelier of two accounts: some satellites are wrong, or the prediction jumped."""
+    """The likelier of two accounts: some satellites are wrong, or the prediction jumped.
+
+    `repeated` is variance for the update alone, as earlier epochs have brought the same noise.
+    """
+    rows, _, innovation, covariance = innovations
 
     def account(covariance: Array) -> tuple[float, Judgement]:
         whitening, cost = whiten(covariance)
-        misfits, sigmas, extra, fit = reweigh(innovation, whitening, trusted_sigmas, gate_sigmas)
-        cost += fit + _outliers_cost(sigmas, rows.satellite, gate_sigmas)
+        misfits, sigmas, extra, fit = reweigh(innovation, whitening, gate)
+        cost += fit + _outliers_cost(sigmas, rows.satellite, gate.sigmas)
         return cost, Judgement(misfits, sigmas, extra, 0.0, whitening)
 
     cost, verdict = account(covariance)
-    design, white = verdict.whitening @ rows.towards_ecef, verdict.whitening @ innovation
-    jump = np.linalg.solve(design.T @ design + 1e-9 * np.eye(3), design.T @ white)
-    if white @ design @ jump > JUMP_COST and rows.satellites() >= MIN_JUMP_SATELLITES:
-        variance = min(float(jump @ jump), 9 * float(np.var(innovation)))
+    if may_jump and (variance := _jump_variance(rows, innovation, verdict.whitening)):
         widened = covariance + variance * rows.towards_ecef @ rows.towards_ecef.T
         rival_cost, rival = account(widened)
         if rival_cost + JUMP_COST < cost:
             covariance, verdict = widened, rival._replace(jump_variance=variance)
-    if verdict.extra_variance.any():
-        return verdict._replace(whitening=whiten(covariance + np.diag(verdict.extra_variance))[0])
+    if (added := verdict.extra_variance + repeated).any():
+        return verdict._replace(whitening=whiten(covariance + np.diag(added))[0])
     return verdict
+
+
+def _jump_variance(rows: Differences, innovation: Array, whitening: Array) -> float:
+    """The square of the jump that fits best, or 0 if it is not worth a second account."""
+    design, white = whitening @ rows.towards_ecef, whitening @ innovation
+    jump = np.linalg.solve(design.T @ design + 1e-9 * np.eye(3), design.T @ white)
+    if white @ design @ jump > JUMP_COST and rows.satellites() >= MIN_JUMP_SATELLITES:
+        # A poor geometry would make a huge jump of small misfits.
+        return min(float(jump @ jump), 9 * float(np.var(innovation)))
+    return 0.0
 
 
 def _outliers_cost(sigmas: Array, satellite: Integers, gate_sigmas: float) -> float:
@@ -129,13 +157,8 @@ def _outliers_cost(sigmas: Array, satellite: Integers, gate_sigmas: float) -> fl
     return sum(worst.values()) - costs.sum() + len(worst) * (OUTLIER_COST - math.log(_REFUSED))
 
 
-def reweigh(
-    innovation: Array, whitening: Array, trusted_sigmas: float, gate_sigmas: float
-) -> Weights:
-    """Widen, or narrow again, one measurement's variance at a time: the worst suited first.
-
-    Up to `trusted_sigmas` it keeps its weight. Then its pull fades, to none beyond the gate.
-    """
+def reweigh(innovation: Array, whitening: Array, gate: Gate) -> Weights:
+    """Widen, or narrow again, one measurement's variance at a time: the worst suited first."""
     information = whitening.T @ whitening
     extra = np.zeros(len(innovation))
     misfits, sigmas, cost = extra, extra, 0.0
@@ -145,7 +168,8 @@ def reweigh(
         misfits = information @ innovation / precision
         sigmas = misfits / np.sqrt(variance)
         squared = sigmas**2
-        factor = np.where(squared > gate_sigmas**2, _REFUSED * squared, squared / trusted_sigmas**2)
+        doubted = (squared / gate.trusted_sigmas**2) ** gate.fading
+        factor = np.where(squared > gate.sigmas**2, _REFUSED * squared, doubted)
         factor = np.clip(factor, 1.0, 1e9)
         unsuited = abs(np.log(factor * variance * precision))
         worst = int(np.argmax(unsuited))

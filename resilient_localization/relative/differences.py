@@ -16,6 +16,11 @@ from .orbits import Orbits
 from .ranging import Site, sight
 from .single_point import Standpoint
 
+_WAYS = 256 * 256  # of pairing A's tracking attribute with B's
+# In satellites: the same tracking at both breaks a tie, and it takes two more to change a choice.
+_ALIKE_MERIT = 0.25
+_CHOSEN_MERIT = 1.5
+
 
 class Differences(NamedTuple):
     """One row for each signal that both receivers track, sorted by satellite and band."""
@@ -28,6 +33,7 @@ class Differences(NamedTuple):
     rate_mps: Array  # not yet differenced, as one may lack Doppler: a column for A, one for B
     wavelength_m: Array
     cn0_dbhz: Array  # a column for A, and one for B
+    unlocked: Flags  # likewise: no phase, from a receiver that gives it when it can
     lost_lock: Flags
     half_cycle: Flags
     towards_ecef: Array  # from B
@@ -36,6 +42,11 @@ class Differences(NamedTuple):
     def rows(self, index: Integers | Flags) -> Differences:
         """Only these rows."""
         return Differences._make(column[index] for column in self)
+
+    def signal(self) -> tuple[Integers, Integers, Integers]:
+        """Each row's system and band, and its tracking attribute at A and at B."""
+        band, ways = np.divmod(self.group, _WAYS)
+        return band // 10, band % 10, np.column_stack(np.divmod(ways, 256))
 
     def satellites(self) -> int:
         """How many satellites the rows are of."""
@@ -61,10 +72,9 @@ class SignalMatcher:
         for name, count in zip(
             *(x.tolist() for x in np.unique(group, return_counts=True)), strict=True
         ):
-            band, ways = divmod(name, 65536)
-            merit = (
-                count + 0.25 * (ways // 256 == ways % 256) + 1.5 * (self._chosen.get(band) == name)
-            )
+            band, ways = divmod(name, _WAYS)
+            is_alike, is_chosen = ways // 256 == ways % 256, self._chosen.get(band) == name
+            merit = count + _ALIKE_MERIT * is_alike + _CHOSEN_MERIT * is_chosen
             best[band] = max(best.get(band, (0.0, 0)), (merit, name))
         self._chosen.update((band, name) for band, (_, name) in best.items())
         kept = (group[:, None] == [name for _, name in best.values()]).any(axis=1)
@@ -73,7 +83,7 @@ class SignalMatcher:
 
 def _group(a: Epoch, b: Epoch, rows_a: Integers | slice, rows_b: Integers | slice) -> Integers:
     band = a.satellite[rows_a] // 100 * 10 + a.band[rows_a]
-    return (band * 256 + a.attribute[rows_a]) * 256 + b.attribute[rows_b]
+    return band * _WAYS + a.attribute[rows_a] * 256 + b.attribute[rows_b]
 
 
 def differences(
@@ -83,10 +93,12 @@ def differences(
     own: Standpoint,
     baseline_ecef_m: Array,
     velocity_ecef_mps: Array,
+    gives_phase: Flags,
 ) -> tuple[Differences, float]:
     """Difference matched epochs about a baseline and its rate, each range at its receiver's time.
 
-    Also gives how much later than A's the peer's measurements were really taken.
+    `gives_phase` has a flag for each receiver. Also returns how much later than A's the peer's
+    measurements were really taken.
     """
     site_b = Site.at(own.site.position_ecef_m + baseline_ecef_m)
     from_a = sight(orbits.at_transmission(a.satellite, a.t_gps_s, a.code_m), own.site)
@@ -113,6 +125,7 @@ def differences(
         np.column_stack([rate_a_mps, rate_b_mps]),
         wavelength_m,
         np.column_stack([a.cn0_dbhz, b.cn0_dbhz]),
+        np.isnan([a.phase_cycles, b.phase_cycles]).T & gives_phase,
         a.lost_lock | b.lost_lock,
         a.half_cycle | b.half_cycle,
         from_b.towards_ecef,

@@ -6,16 +6,15 @@ import numpy as np
 
 from ..core.geodesy import Array
 from . import noise
-from .consistency import judge
+from .consistency import Gate, Innovations, judge
 from .differences import Differences
 from .dynamics import VELOCITY, Rate
 from .estimate import Design, Estimate, Frame
 
-TRUSTED_SIGMAS = 1.5
-GATE_SIGMAS = 4.0
+GATE = Gate(trusted_sigmas=1.5, sigmas=4.0)
 ABSURD_MPS = 300.0
 MAX_ROWS = 40  # the weaker ones add time, and nothing else
-TAILS = 1.5  # their sigma, over what the median misfit suggests
+TAILS = 2.0  # their sigma, over what the median misfit suggests
 LEVEL_S = 5.0  # short, as reflections shift the frequency only while a vehicle moves
 
 
@@ -24,6 +23,7 @@ class DopplerUpdate:
 
     def __init__(self) -> None:
         self.level = noise.Level(2.0, (0.3, 100.0), LEVEL_S)
+        self.satellites = 0  # in the last update
 
     def apply(
         self, estimate: Estimate, rows: Differences, misfit_mps: Array, rate: Rate, frame: Frame
@@ -35,13 +35,14 @@ class DopplerUpdate:
         if len(chosen):
             chosen = chosen[abs(misfit_mps[chosen] - noise.median(misfit_mps[chosen])) < ABSURD_MPS]
         rows = rows.rows(chosen)
-        if rows.satellites() < 2:
+        self.satellites = rows.satellites()
+        if self.satellites < 2:
             return None
         design = Design(-rows.towards_ecef @ rate.design)
         innovation = misfit_mps[chosen] - noise.median(misfit_mps[chosen])
         covariance = estimate.spread(design) + np.diag(self.level.value**2 * variance[chosen])
         covariance += rate.jitter_m2ps2 * rows.towards_ecef @ rows.towards_ecef.T
-        verdict = judge(innovation, covariance, rows, TRUSTED_SIGMAS, GATE_SIGMAS)
+        verdict = judge(Innovations(rows, design, innovation, covariance), GATE)
         self.level.learn(verdict.sigmas * TAILS, 4, frame.elapsed_s)
         estimate.widen(VELOCITY, verdict.jump_variance)
         estimate.correct(design, verdict.whitening, innovation)

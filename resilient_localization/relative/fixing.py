@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.geodesy import Array
 from ..core.gnss_records import Integers
-from .consistency import reweigh, whiten
+from .consistency import Gate, reweigh, whiten
 from .dynamics import MOTION
 from .estimate import Design, Estimate, Kind
 from .phase_update import Phases
@@ -30,7 +30,7 @@ from .validation import (
     validated,
 )
 
-RELEASE_SIGMAS = 4.5
+RELEASE = Gate(trusted_sigmas=4.5, sigmas=4.5)
 CHALLENGE_S = 3.0
 RETRY_S = 0.45
 SETTLED_S = 3.0  # older ambiguities are tried first
@@ -162,9 +162,7 @@ class Fixer:
         whitening, _ = whiten(part.covariance, part.group)
         misfit = integers[held] - part.cycles
         misfit -= misfit[first_of_group(part.group)]
-        strayed = (
-            abs(reweigh(misfit, whitening, RELEASE_SIGMAS, RELEASE_SIGMAS).sigmas) > RELEASE_SIGMAS
-        )
+        strayed = abs(reweigh(misfit, whitening, RELEASE).sigmas) > RELEASE.sigmas
         if not strayed.any() and is_plausible(
             float(np.sum((whitening @ misfit) ** 2)), len(whitening)
         ):

@@ -37,9 +37,9 @@ class Lattice:
         self._transform = list(np.eye(len(order))[order])
         self._reduce()
 
-    def success_rate(self, variance_factor: float = 1.0) -> float:
+    def success_rate(self) -> float:
         """The chance that rounding one after another is right: a lower bound for the search."""
-        return math.prod(math.erf((8 * variance_factor * d) ** -0.5) for d in self._variances)
+        return math.prod(math.erf((8 * d) ** -0.5) for d in self._variances)
 
     def search(self, floats: Array) -> Candidates | None:
         """The two nearest integer vectors, or None if finding them takes too long."""

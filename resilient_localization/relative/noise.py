@@ -21,20 +21,24 @@ IONOSPHERE_PER_M = 1e-6  # the gradient of its vertical delay
 _CODE_WEAKENING = (40.0, 11.0)
 _RATE_WEAKENING = (38.0, 7.0)
 _PHASE_WEAKENING = (43.0, 12.0)
-_CODE_SMOOTHING_S = 4.0
+_UNLOCKED_DB = 4.0  # a frequency loop is that much noisier than a phase loop
+_FADING_S = 0.5
+_RECOVERY_S = 4.0
 _NEWLY_FOUND_DB = 5.0
 _SHARPER_CODE_DB = 4.0  # for all but GPS's and QZSS's L1 and L2, whose chips are the longest
 _SEMICODELESS_DB = 9.0
-MEDIAN_SIGMAS = 0.6745
+_STRONG_DBHZ = 46.0
+MEDIAN_SIGMAS = 0.6745  # the median size of Gaussian noise
 
 
 def strength_dbhz(rows: Differences) -> Array:
     """C/N0 at A and at B, or what is usual at that elevation where a receiver gives none."""
-    attributes = np.column_stack([rows.group // 256 % 256, rows.group % 256])
+    system, _, attributes = rows.signal()
     # GPS's encrypted L2 is reported far weaker than it tracks.
     encrypted = (attributes == ord("W")) | (attributes == ord("P"))
-    encrypted &= (rows.satellite < 100)[:, None] & (rows.cn0_dbhz < 46)
-    cn0_dbhz = np.where(encrypted, np.minimum(rows.cn0_dbhz + _SEMICODELESS_DB, 46), rows.cn0_dbhz)
+    encrypted &= (system == System.GPS)[:, None] & (rows.cn0_dbhz < _STRONG_DBHZ)
+    raised_dbhz = np.minimum(rows.cn0_dbhz + _SEMICODELESS_DB, _STRONG_DBHZ)
+    cn0_dbhz = np.where(encrypted, raised_dbhz, rows.cn0_dbhz)
     usual_dbhz = 34 + 14 * rows.sin_elevation[:, None]
     return np.clip(np.where(rows.cn0_dbhz > 0, cn0_dbhz, usual_dbhz), 10, 55)
 
@@ -46,7 +50,7 @@ def _weakness(cn0_dbhz: Array, knee_dbhz: float, decade_db: float) -> Array:
 
 def code_variance_m2(rows: Differences, cn0_dbhz: Array) -> Array:
     """Of the code, mostly multipath."""
-    system, band = np.divmod(rows.group >> 16, 10)
+    system, band, _ = rows.signal()
     is_sharper = (band > 2) | ((system != System.GPS) & (system != System.QZSS))
     weakness = _weakness(cn0_dbhz + _SHARPER_CODE_DB * is_sharper[:, None], *_CODE_WEAKENING)
     return CODE_M**2 * weakness / np.maximum(rows.sin_elevation, 0.1)
@@ -54,7 +58,8 @@ def code_variance_m2(rows: Differences, cn0_dbhz: Array) -> Array:
 
 def rate_variance_m2ps2(rows: Differences) -> Array:
     """Of the Doppler shift, which grows steeply once the carrier is no longer locked."""
-    return RATE_MPS**2 * _weakness(strength_dbhz(rows), *_RATE_WEAKENING)
+    cn0_dbhz = strength_dbhz(rows) - _UNLOCKED_DB * rows.unlocked
+    return RATE_MPS**2 * _weakness(cn0_dbhz, *_RATE_WEAKENING)
 
 
 def phase_weakness(rows: Differences) -> Array:
@@ -75,7 +80,7 @@ def median(values: Array) -> float:
 
 
 class RecentStrength:
-    """C/N0 over the last seconds. Receivers smooth their code, so it stays poor after a fade."""
+    """C/N0 as the code feels it: a fade hurts at once, and the smoothed code recovers slowly."""
 
     def __init__(self) -> None:
         self._recent: dict[int, list[float]] = {}
@@ -86,7 +91,8 @@ class RecentStrength:
         before_dbhz = np.array(
             list(map(self._recent.get, channels, (now_dbhz - _NEWLY_FOUND_DB).tolist()))
         )
-        kept = math.exp(-min(elapsed_s, 1.0) / _CODE_SMOOTHING_S)
+        memory_s = np.where(now_dbhz < before_dbhz, _FADING_S, _RECOVERY_S)
+        kept = np.exp(-min(elapsed_s, 1.0) / memory_s)
         recent_dbhz = now_dbhz + kept * (before_dbhz - now_dbhz)
         self._recent = dict(zip(channels, recent_dbhz.tolist(), strict=True))
         return recent_dbhz

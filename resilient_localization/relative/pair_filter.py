@@ -11,6 +11,7 @@ from ..core.gnss_records import Epoch
 from ..core.relative_settings import RelativeSettings
 from . import dynamics, noise
 from .code_update import MULTIPATH_KEPT_S, CodeUpdate
+from .consistency import MIN_JUMP_SATELLITES
 from .differences import Differences, SignalMatcher, differences
 from .doppler_update import DopplerUpdate
 from .dynamics import BASELINE, MANOEUVRE_MPS2, MOTION, Rate, Vehicles
@@ -33,6 +34,7 @@ LOST_SIGMA_M = 100.0  # a vaguer baseline is found anew, as ranges are linear on
 ABSURD_M = 1000.0
 ABSURD_S = 1.5  # for so long, absurd epochs are the peer's fault and not the filter's
 COAST_SIGMA_M = 3.0
+OVERRULING_SATELLITES = 8  # twice the unknowns of a jump and a clock
 
 
 class PairFilter:
@@ -44,6 +46,7 @@ class PairFilter:
         self._settings, self._orbits = settings, orbits
         self._odometry = odometry
         self._matcher = SignalMatcher()
+        self._gives_phase = np.zeros(2, dtype=bool)  # A and B, at any time so far
         self._t = -math.inf
         self._solution: Solution | None = None
         self._counts: Counter[str] = Counter(cycle_slips=0, code_outliers=0, starts=0)
@@ -83,6 +86,7 @@ class PairFilter:
     ) -> tuple[Solution | None, tuple[SatelliteVerdict, ...]]:
         """Take one pair of epochs. There is no solution if they hold too little for an update."""
         verdicts = Verdicts(a, b)
+        self._gives_phase |= [np.isfinite(epoch.phase_cycles).any() for epoch in (a, b)]
         try:
             with np.errstate(all="ignore"):
                 solution = self._update(own, *self._matcher.match(a, b), verdicts)
@@ -114,13 +118,16 @@ class PairFilter:
             vehicles = self._start(own, a, b, verdicts)
         self._vehicles = vehicles
         if vehicles is None:
+            estimate.drop(estimate.of(Kind.AMBIGUITY))  # this epoch's losses of lock go unread
             return None
         self._t = own.t
 
         about, rate = estimate.mean[MOTION].copy(), dynamics.rate(vehicles)
         velocity_mps = rate.design @ about + rate.known_mps
         own = with_odometry(own, vehicles, about)
-        rows, lag_s = differences(a, b, self._orbits, own, about[BASELINE], velocity_mps)
+        rows, lag_s = differences(
+            a, b, self._orbits, own, about[BASELINE], velocity_mps, self._gives_phase
+        )
         rows = self._sane(self._usable(rows, verdicts), verdicts)
         if rows.satellites() < 2:
             estimate.drop(estimate.of(Kind.AMBIGUITY))
@@ -135,7 +142,7 @@ class PairFilter:
         frame = Frame(own.t, elapsed_s, about, geometry, speed_mps)
         self._forget(rows, own.t)
         jitter = rate.jitter_m2ps2 + (MANOEUVRE_MPS2[0] * lag_s) ** 2
-        self._by_doppler(rows, vehicles, rate._replace(jitter_m2ps2=jitter), frame)
+        self._by_doppler(rows, own, vehicles, rate._replace(jitter_m2ps2=jitter), frame)
         solution = self._by_ranges(rows, vehicles, frame, verdicts)
         if solution is not None:
             solution.motion.widen(BASELINE, lag_m2)
@@ -150,10 +157,11 @@ class PairFilter:
             | estimate.unseen(Kind.DELAY, rows.group, t - MAX_GAP_S)
         )
 
-    def _by_doppler(self, rows: Differences, vehicles: Vehicles, rate: Rate, frame: Frame) -> None:
-        jump = self._doppler.apply(
-            self._estimate, rows, *doppler_misfit(rows, vehicles, rate), frame
-        )
+    def _by_doppler(
+        self, rows: Differences, own: Standpoint, vehicles: Vehicles, rate: Rate, frame: Frame
+    ) -> None:
+        misfit_mps, rate = doppler_misfit(rows, own, vehicles, rate, frame.about)
+        jump = self._doppler.apply(self._estimate, rows, misfit_mps, rate, frame)
         if jump:
             self._travel.velocity_jumped(self._estimate, jump, frame.t, frame.elapsed_s)
         other = "motion model" if jump is None else "Doppler"
@@ -167,7 +175,10 @@ class PairFilter:
         estimate, phases, fixed = self._estimate, None, None
         if self._settings.relative_mode == "carrier":
             phases = self._phase.apply(estimate, rows, frame)
-        code = self._code.apply(estimate, rows, frame)
+        # Under a thin sky, a jump that Doppler did not see is a few reflections that agree.
+        is_watched = self._doppler.satellites >= MIN_JUMP_SATELLITES
+        may_jump = not is_watched or rows.satellites() >= OVERRULING_SATELLITES
+        code = self._code.apply(estimate, rows, frame, may_jump)
         self._counts["code_outliers"] += int((~code.used).sum())
         if jump_m2 := code.jump_variance + (phases.jump_variance if phases else 0.0):
             self._travel.baseline_jumped(estimate, jump_m2, frame.t, frame.elapsed_s)
@@ -190,7 +201,9 @@ class PairFilter:
         """
         mean = np.zeros(MOTION.stop)
         for _ in range(6):
-            rows, _ = differences(a, b, self._orbits, own, mean[BASELINE], np.zeros(3))
+            rows, _ = differences(
+                a, b, self._orbits, own, mean[BASELINE], np.zeros(3), self._gives_phase
+            )
             rows = self._usable(rows, verdicts)
             if rows.satellites() < 4:
                 return None

@@ -14,7 +14,7 @@ from ..core.geodesy import Array
 from ..core.gnss_records import Flags, Integers, System
 from ..fusion.stationarity import series_ratio
 from . import noise
-from .consistency import Outcome, judge, whiten
+from .consistency import Gate, Innovations, Outcome, judge, whiten
 from .differences import Differences
 from .dynamics import BASELINE
 from .estimate import Design, Estimate, Frame, Kind
@@ -24,6 +24,7 @@ SUSPECT_SIGMAS = 3.0  # from here to the gate, the stationarity test decides
 STEADY_SIGMAS = 1.5
 LEAST_SLIP_CYCLES = 0.25
 ABSURD_M = 1000.0
+USUAL_LEVEL = 1.5  # multipath grows with any noise beyond this
 MULTIPATH_S = 30.0
 IONOSPHERE_S = 600.0
 SIGNAL_WALK_M = 0.0005  # of one signal's phase delay against another's, in one second
@@ -47,7 +48,7 @@ class PhaseUpdate:
     """Updates an estimate by one epoch's phase, and learns how noisy this pair's is."""
 
     def __init__(self) -> None:
-        self.level = noise.Level(1.5, (0.7, 5.0), 20.0)
+        self.level = noise.Level(USUAL_LEVEL, (0.7, 5.0), 20.0)
 
     def apply(self, estimate: Estimate, rows: Differences, frame: Frame) -> Phases | None:
         """Update, and start the ambiguities of new and slipped channels. None with no phase."""
@@ -59,7 +60,7 @@ class PhaseUpdate:
 
         weakness = noise.phase_weakness(rows)
         multipath = np.diag(
-            noise.PHASE_MULTIPATH_M**2 * max(self.level.value / 1.5, 1.0) ** 2 * weakness
+            noise.PHASE_MULTIPATH_M**2 * max(self.level.value / USUAL_LEVEL, 1.0) ** 2 * weakness
         )
         sigma_m = noise.ionosphere_sigma_m(rows, frame.length_m)
         ionosphere = np.outer(sigma_m, sigma_m) * (rows.satellite[:, None] == rows.satellite)
@@ -84,33 +85,20 @@ class PhaseUpdate:
         if len(going_on) > 1:
             design = Design(frame.geometry[going_on], (slots[going_on],))
             covariance = estimate.spread(design) + np.diag(white[going_on])
-            used, ratio[going_on], jump_variance = self._update(
-                estimate,
-                rows.rows(going_on),
-                design,
-                misfit_m[going_on],
-                covariance,
-                frame.elapsed_s,
-            )
+            innovations = Innovations(rows.rows(going_on), design, misfit_m[going_on], covariance)
+            used, ratio[going_on], jump_variance = self._update(estimate, innovations, frame)
             slipped[going_on] = ~used
         _begin(estimate, rows, Design(frame.geometry, (slots,)), white, new | slipped, frame)
         is_glonass = rows.satellite // 100 == System.GLONASS
         slow_error = multipath + ionosphere + GLONASS_SLOPE_M**2 * (same_group & is_glonass)
         return Phases(rows, slots, weakness, slow_error, slipped, ratio, jump_variance)
 
-    def _update(
-        self,
-        estimate: Estimate,
-        rows: Differences,
-        design: Design,
-        innovation: Array,
-        covariance: Array,
-        elapsed_s: float,
-    ) -> Outcome:
+    def _update(self, estimate: Estimate, innovations: Innovations, frame: Frame) -> Outcome:
         """Hold each phase against the others, and against the motion by Doppler and odometry."""
+        rows, design, innovation, covariance = innovations
         slots = design.slots[0]
-        verdict = judge(innovation, covariance, rows, SUSPECT_SIGMAS, GATE_SIGMAS)
-        self.level.learn(verdict.sigmas, 4, elapsed_s)
+        verdict = judge(innovations, Gate(SUSPECT_SIGMAS, GATE_SIGMAS))
+        self.level.learn(verdict.sigmas, 4, frame.elapsed_s)
         # However many sigmas, a small part of a cycle is a moment's noise and no slip.
         size = abs(verdict.misfits) / rows.wavelength_m / LEAST_SLIP_CYCLES
         ratio = np.minimum(abs(verdict.sigmas) / GATE_SIGMAS, size) ** 2
@@ -165,9 +153,5 @@ def _begin(
     estimate.mean[begun] = misfit_m[fresh] - clocks_m
     estimate.covariance[begun], estimate.covariance[:, begun] = cross, cross.T
     estimate.covariance[np.ix_(begun, begun)] = (own + own.T) / 2
-    notes = estimate.notes
-    notes["born_t"][begun], notes["integer"][begun], notes["series"][begun] = (
-        frame.t,
-        np.nan,
-        np.nan,
-    )
+    estimate.notes["born_t"][begun] = frame.t
+    estimate.notes["integer"][begun] = estimate.notes["series"][begun] = np.nan

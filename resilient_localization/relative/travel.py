@@ -75,7 +75,9 @@ def with_odometry(own: Standpoint, vehicles: Vehicles, mean: Array) -> Standpoin
     return own._replace(velocity_ecef_mps=velocity_mps, sigma_velocity_mps=0.2)
 
 
-def doppler_misfit(rows: Differences, vehicles: Vehicles, rate: Rate) -> tuple[Array, Rate]:
+def doppler_misfit(
+    rows: Differences, own: Standpoint, vehicles: Vehicles, rate: Rate, mean: Array
+) -> tuple[Array, Rate]:
     """The shifts' single differences. If a vehicle has odometry instead, the other's own shifts."""
     of_a, of_b = rows.rate_mps.T
     has_a, has_b = np.isfinite(of_a).any(), np.isfinite(of_b).any()
@@ -84,5 +86,6 @@ def doppler_misfit(rows: Differences, vehicles: Vehicles, rate: Rate) -> tuple[A
     if not has_a and leg_a and not leg_b:
         return of_b, alone
     if not has_b and leg_b and not leg_a:
-        return -of_a, alone
+        # A's shifts were taken about its own fit of them, and the state is minus its velocity.
+        return rows.towards_ecef @ (own.velocity_ecef_mps + mean[VELOCITY]) - of_a, alone
     return of_b - of_a, rate

@@ -5,6 +5,7 @@ from pair_rig import arrivals, open_sky, run, spoilt, strongest, verdict, withou
 from resilient_localization.core.geodesy import geodetic_from_ecef
 from resilient_localization.core.relative_settings import DETECTIONS
 from resilient_localization.relative.orbits import Orbits
+from resilient_localization.relative.ranging import sight
 from resilient_localization.relative.single_point import Locator
 
 
@@ -49,6 +50,25 @@ def test_velocity_comes_from_the_best_source(odometry, no_doppler, source):
     assert result.status["velocity_source"] == source
     assert np.sqrt(np.mean(result.error_m**2)) < 1.2
     assert np.sqrt(np.mean(result.sigmas**2)) < 2
+    true_mps = np.gradient(drive.baseline_enu_m, drive.t, axis=0)
+    error_mps = np.array([b.velocity_enu_mps for b in result.baselines]) - true_mps
+    assert np.sqrt(np.mean(error_mps[4:] ** 2)) < (0.7 if source == "motion model" else 0.1)
+
+
+@pytest.mark.parametrize("count", [5, 7])
+def test_reflections_that_look_like_a_jump_do_not_overrule_doppler(count):
+    drive, span = open_sky(duration_s=6, rate_hz=10), range(40, 50)
+    kept, orbits = strongest(drive, count), Orbits(drive.broadcast)
+    site = Locator(orbits).locate(drive.a.epochs[0]).site
+
+    def reflected(epoch):
+        seen = sight(orbits.states(epoch.satellite, epoch.t_gps_s), site)
+        return epoch.code_m + 8.0 * seen.towards_ecef @ site.axes_ecef[0]
+
+    b = [e.rows(np.isin(e.satellite, kept)) if i >= 35 else e for i, e in enumerate(drive.b.epochs)]
+    result = code(drive, arrivals(drive, b=spoilt(b, span, code_m=reflected), odometry="ab"))
+    assert result.error_m[span].max() < 1
+    assert result.baselines[52].satellites == count
 
 
 def test_a_bad_reference_is_named_and_forgiven():
@@ -59,7 +79,7 @@ def test_a_bad_reference_is_named_and_forgiven():
     ours = results.pop("resilient")
     named = [v.satellite for i in span for v in ours.baselines[i].verdicts if v.test_ratio > 1]
     assert named.count(bad) == len(span)
-    assert len(named) - len(span) <= 3
+    assert len(named) - len(span) <= 0.01 * sum(len(ours.baselines[i].verdicts) for i in span)
     assert verdict(ours.baselines[40], bad).reason == "code outlier"
     assert verdict(ours.baselines[62], bad).used
     for other in results.values():  # NaN is a test that has locked every satellite out

@@ -48,6 +48,21 @@ def test_a_flag_in_a_skipped_epoch_is_not_lost():
     assert verdict(result.baselines[21], flagged).reason == "cycle slip"
 
 
+@pytest.mark.parametrize("satellites", [0, 1, 3])
+def test_a_flag_in_an_epoch_too_thin_to_start_from_is_not_lost(satellites):
+    drive = open_sky(duration_s=100, rate_hz=1)
+    kept = strongest(drive, 5)
+    b = [e.rows(np.isin(e.satellite, kept)) for e in drive.b.epochs]
+    b[45] = b[45].rows(np.isin(b[45].satellite, kept[:satellites]))
+    b = spoilt(b, [45], lost_lock=lambda e: e.band > 0)
+    b = spoilt(
+        b, range(45, 100), phase_cycles=lambda e: e.phase_cycles + 50 * (e.satellite == kept[0])
+    )
+    result = run(drive, arrivals(drive, drive.a.epochs[:60], b[:10] + b[45:60]))
+    assert result.status["starts"] == 2
+    assert abs(result.sigmas[46:]).max() < 3.5
+
+
 def test_the_fix_survives_the_loss_of_its_reference():
     drive = open_sky()
     gone = strongest(drive, 2)
