@@ -24,11 +24,13 @@ class CourseMeter:
     """Pairs fixes of one series, far enough apart for their noise."""
 
     def __init__(self) -> None:
-        self._start: tuple[Sighting, Waypoint, int] | None = None
+        self._start: tuple[Sighting, Waypoint, float] | None = None
 
-    def measure(self, sighting: Sighting, series: int, used: bool, track: Track) -> Course | None:
+    def measure(
+        self, sighting: Sighting, series: float | None, used: bool, track: Track
+    ) -> Course | None:
         """Take a fix at the track's time, and return a course if it ends a pair."""
-        if not series:
+        if series is None:
             return None
         fix, at, start = sighting.fix, track.at, self._start
         if start is None or series != start[2] or not 0 < at.t - start[1].t <= LONGEST_S:

@@ -19,8 +19,8 @@ class Judgement(NamedTuple):
 
     verdict: Verdict
     reset: Reset | None = None
-    # Fixes with the same series share any offset, so their differences are real motion. 0: none.
-    series: int = 0
+    # Fixes with the same series share any offset, so their differences are real motion.
+    series: float | None = None
 
 
 class Gate:

@@ -6,6 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 MOST_MOVES = 4
+BACK_WITHIN = 0.3  # of a jump's size
 
 
 class Move(NamedTuple):

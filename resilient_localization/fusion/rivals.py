@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from cmath import rect
+from enum import Enum, auto
 from math import radians, sqrt
 from typing import NamedTuple
 
@@ -12,10 +13,13 @@ from .track import Track
 from .waypoints import Waypoint
 
 STEADY_FIXES, FIXES_FOR_A_MISS = 3, 10
+PROOF_S, PROOF_FIXES = 2.5, 5  # without one miss
+DRIFT, JUMP = 1.0, 2.0  # an excess up to the one is a drift, and one beyond the other a jump
 DRIFT_SIGMAS = 4.3
 LEAST_DRIFT_M = 0.1
 DRIFT_SHARE = 0.01  # of the distance driven, for errors that the filter does not model
 LONGEST_SLIP_M = 50.0
+MOST_SLACK_MPS = 5.0
 LARGE_BIAS_RPS = radians(2.0)
 GAP_S = 2.5  # over a longer time, a jump cannot be told from a drift
 
@@ -24,44 +28,51 @@ class Onset(NamedTuple):
     """How a run of refused fixes began."""
 
     miss_m: complex
-    excess: float  # the miss over what dead reckoning could have drifted; up to 1 is a drift
-    rigid_excess: float  # the same if no slip goes on, as for fixes that keep their shape at once
-    after_gap: bool
-    speed_mps: float  # the greater of the speeds before and after, as wheels can lock
+    excess: float = 0.0  # the miss over what dead reckoning could have drifted
+    rigid_excess: float = 0.0  # the same if no slip goes on, as for fixes that keep their shape
+    after_gap: bool = False
+    speed_mps: float = 0.0  # the greater of the speeds before and after, as wheels can lock
+
+    @staticmethod
+    def of(innovation: Innovation, track: Track, anchor: Waypoint) -> Onset:
+        """For a track that a fix last held at `anchor`."""
+        excess, rigid = (_drift_excess(innovation, track, anchor, slips) for slips in (True, False))
+        speed_mps = max(abs(anchor.speed_mps), abs(track.at.speed_mps))
+        return Onset(innovation.miss_m, excess, rigid, track.at.t - anchor.t > GAP_S, speed_mps)
+
+
+class Kind(Enum):
+    """What a rival doubts of the track that it starts from."""
+
+    RIGID = auto()  # only the position
+    RETURNING = auto()  # the same, of the witness
+    LOOSE = auto()  # the wheels and the gyro too
+    LOST = auto()  # those, and it gives up the heading
+    FRESH = auto()  # it gives up the heading, but trusts the wheels
 
 
 class Rival:
-    """A track that starts from a refused fix, and lives while later ones keep its shape.
-
-    A rigid rival holds that only the position was wrong. A loose one doubts the wheels and the gyro
-    too, and a lost one has given up the heading. A fresh one has too, but trusts the wheels.
-    """
+    """A track that starts from a refused fix, and lives while later ones keep its shape."""
 
     def __init__(
-        self,
-        kind: str,
-        leader: Track,
-        sighting: Sighting,
-        miss_m: complex,
-        onset: Onset,
-        series: int,
+        self, kind: Kind, parent: Track, sighting: Sighting, miss_m: complex, onset: Onset
     ) -> None:
-        self.kind, self.onset, self.series = kind, onset, series
+        self.kind, self.onset = kind, onset
+        self.is_rigid = kind in (Kind.RIGID, Kind.RETURNING)
         self.born_t, self.first_miss_m = sighting.fix.t, miss_m
         self.fixes, self.strikes, self.misses = 1, 0, 0  # strikes are the misses in a row
-        self.track = track = leader.copy()
-        if kind == "fresh":
-            track.forget_heading()
-        elif kind != "rigid":
-            track.slack_mps = min(0.3 + onset.speed_mps / 3, 5.0)
+        self.track = track = parent.copy()
+        if kind in (Kind.LOOSE, Kind.LOST):
+            track.slack_mps = min(0.3 + onset.speed_mps / 3, MOST_SLACK_MPS)
             bias_rps = min(10 * sqrt(track.cov[model.BIAS, model.BIAS]), LARGE_BIAS_RPS)
             track.widen({model.SLIP: 0.3 + onset.speed_mps / 2, model.BIAS: bias_rps})
-            if kind == "lost":
-                track.widen({model.BIAS: LARGE_BIAS_RPS / 2})
-                track.forget_heading()
-            elif track.aligned:
-                scale = min(5 * sqrt(track.scale()[1]), 0.05)
-                track.widen({model.HEADING: radians(1.0), model.SCALE: scale})
+        if kind is Kind.LOST:
+            track.widen({model.BIAS: LARGE_BIAS_RPS / 2})
+        if kind in (Kind.LOST, Kind.FRESH):
+            track.forget_heading()
+        elif kind is Kind.LOOSE and track.aligned:
+            scale = min(5 * sqrt(track.scale()[1]), 0.05)
+            track.widen({model.HEADING: radians(1.0), model.SCALE: scale})
         track.reanchor(sighting)
 
     def copy(self) -> Rival:
@@ -79,11 +90,15 @@ class Rival:
             self.track.use(sighting, innovation, learn=False)
             self.fixes, self.strikes = self.fixes + 1, 0
 
+    def is_proven(self, t: float) -> bool:
+        """Whether it has held for a while with no miss at all."""
+        return not self.misses and self.fixes >= PROOF_FIXES and t - self.born_t > PROOF_S
+
     @property
     def steady(self) -> bool:
         """Whether enough fixes have agreed, the last one among them."""
         doubtful = self.misses > self.fixes // FIXES_FOR_A_MISS or not self.track.aligned
-        if self.kind != "rigid" and doubtful:
+        if doubtful and not self.is_rigid:
             return False  # given so much freedom, even a wandering burst fits now and then
         return self.fixes >= STEADY_FIXES and not self.strikes
 
@@ -93,7 +108,7 @@ class Rival:
         return self.strikes <= (2 if self.fixes > STEADY_FIXES else 0)
 
 
-def drift_excess(innovation: Innovation, track: Track, anchor: Waypoint, slipping: bool) -> float:
+def _drift_excess(innovation: Innovation, track: Track, anchor: Waypoint, slipping: bool) -> float:
     """A miss, over what dead reckoning can have drifted since a fix last held it at `anchor`."""
     at, miss_m = track.at, innovation.miss_m
     dt_s, distance_m = at.t - anchor.t, at.distance_m - anchor.distance_m

@@ -191,8 +191,7 @@ class Track:
         """Change what this kind of fix is worth."""
         growth = noise.wander / self.noise.wander
         most = max(most_wander(sighting.claim_m), self.noise.wander)
-        wander_m = abs(complex(self.x[WANDER_EAST], self.x[WANDER_EAST + 1]))
-        if wander_m > 3.5 * most * sighting.claim_m:
+        if abs(self.wander_m()) > 3.5 * most * sighting.claim_m:
             factor = exp(0.5 * min(sighting.fix.t - self._used_t, 1.0))
             self.cov = doubts.reckoning_doubted(self.cov, factor, self.aligned)
         if noise.wander > most:  # no receiver drifts so far, so dead reckoning does
@@ -216,6 +215,10 @@ class Track:
     def position_m(self) -> complex:
         """base_link, from the track's own origin."""
         return complex(self.x.item(EAST), self.x.item(NORTH))
+
+    def wander_m(self) -> complex:
+        """The receiver's slowly varying error, as this track has it."""
+        return complex(self.x.item(WANDER_EAST), self.x.item(WANDER_EAST + 1))
 
     def offset_m(self, other: Track) -> complex:
         """From this track to another."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import inf, isfinite, nan
+from math import inf, isfinite, isnan, nan
 
 from ..core.records import (
     AntennaMounting,
@@ -19,6 +19,7 @@ from .diagnosis import Diagnosis
 from .findings import Findings
 from .history import SLOT_S
 from .streams import STEP_S, Stamped
+from .stuck_speed import StuckSpeed
 from .timeline import MAX_HELD, Timeline
 
 WRONG_UNIT = 100.0  # so many times the highest real value may still be a matter of units
@@ -36,6 +37,7 @@ class Screen:
         self._timeline = Timeline(settings.max_fix_delay_s, self._findings)
         self._diagnosis = Diagnosis(settings, self._findings)
         self._history = self._diagnosis.history
+        self._stuck = StuckSpeed(self._history, settings.speed_scale, self._findings)
         self._imu = self._timeline.streams[ImuSample]
         self._speed = self._timeline.streams[SpeedSample]
         self._mountings: dict[type, Record] = {}
@@ -92,11 +94,12 @@ class Screen:
         out = self._check_values(record)
         if self._timeline.now >= self._next_check and isfinite(self._timeline.now):
             self._next_check = self._timeline.now + SLOT_S
-            out += self._timeline.check() + self._diagnosis.check(self._timeline.now)
+            out += self._timeline.check() + self._stuck.check(self._timeline.now)
+            out += self._diagnosis.check(self._timeline.now)
         is_routine = self._diagnosis.is_accelerometer_usable is not False and not any(
             stream.offset_s or stream.held or stream.zeros for stream in (self._imu, self._speed)
         )
-        self._routine_until = self._next_check if is_routine else -inf
+        self._routine_until = self._next_check if is_routine and isnan(self._stuck.value) else -inf
         return out
 
     def _check_values(self, record: Record) -> list[Record]:
@@ -130,6 +133,8 @@ class Screen:
             return [self._without_bad_forces(record)]
         if isinstance(record, SpeedSample):
             self._history.speeds.append(record)
+            if record.speed_mps == self._stuck.value:
+                return self._skip("speed", record, "it is stuck")
         elif isinstance(record, Fix):
             self._history.add_fix(record)
         elif isinstance(record, Restart):

@@ -36,6 +36,7 @@ UNKNOWN_SPEED_MPS = 10.0
 BLIND_ACCELERATION_MPS2 = 1.0
 START_BIAS_RPS = radians(2.0)
 WHEELS_AWAITED_S = 0.5
+LOCKED_MPS = 3.0  # wheels that leap to zero by less may belong to a robot that really stops so
 
 
 @Kernel
@@ -65,7 +66,7 @@ class AttitudeStage:
         self._var_tilt_rad2 = UNMEASURED_TILT_RAD**2
         self._held_speed = (nan, 0.0, UNKNOWN_SPEED_MPS)  # time, speed and sigma, last measured
         self._quiet = Quiet()
-        self._leap = Leap()
+        self._leap, self._leap_mps = Leap(), 0.0
         self._slips = self._restarts = 0
         self._latest: Stride | None = None
 
@@ -164,7 +165,10 @@ class AttitudeStage:
         speed = self._filter
         if not isnan(stride.wheel_mps):
             stopped = self._standstill.wheels_stopped(stride)
-            return stopped and not (speed and speed.slipping and abs(speed.speed_mps) > 0.3)
+            if speed is None:
+                self._leap_mps = self._leap.doubt_mps(stride)
+                return stopped and self._leap_mps < LOCKED_MPS
+            return stopped and not (speed.slipping and abs(speed.speed_mps) > 0.3)
         if self._age_s < WHEELS_AWAITED_S:
             return False
         return speed is not None and self._quiet.stopped(stride, speed)
@@ -201,6 +205,7 @@ class AttitudeStage:
         rate_noise = (noise_p + unlearned, noise_q + unlearned, noise_r)
         lever = self.strider.imu_position_body_m
         motion = Motion(dt_s, (p, q, r), (fx, fy, fz), rate_noise, last.force_noise, lever)
+        self._filter.wheel_age_s = self.strider.wheel_age_s()
         try:
             self._filter.step(t, motion, wheel_mps, standing)
             lost = self._filter.is_lost()
@@ -219,9 +224,7 @@ class AttitudeStage:
         """Mean forward speed over the stride, on the wheels' scale, and its variance."""
         speed, wheel_mps = self._filter, stride.wheel_mps
         if not isnan(wheel_mps) and not (speed and speed.slipping):
-            sigma_mps = wheel_sigma_mps(wheel_mps) + (
-                speed.doubt_mps if speed else self._leap.doubt_mps(stride)
-            )
+            sigma_mps = wheel_sigma_mps(wheel_mps) + (speed.doubt_mps if speed else self._leap_mps)
             self._held_speed = (stride.t, wheel_mps, sigma_mps)
             return wheel_mps, sigma_mps**2
         if speed:

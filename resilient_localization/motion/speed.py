@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from math import copysign, isnan, nan, sqrt
+from math import copysign, exp, inf, isnan, nan, sqrt
 from typing import NamedTuple
 
 from ..core.records import Calibration, Course, Vector3
@@ -41,6 +41,7 @@ class SpeedFilter:
         self.inertial = Inertial(force_mps2, wheel_mps, calibration)
         self.slipping = False
         self.slips = 0
+        self.wheel_age_s = 0.0
         self.doubt_mps = 0.0  # by how much the wheels may be off while they are still believed
         self.speed_mps = 0.0  # inertial, at the end of the last step
         self.var_speed_mps2 = ukf.START_SIGMAS[ukf.VELOCITY] ** 2
@@ -48,9 +49,11 @@ class SpeedFilter:
         self._pulls_mps: deque[float] = deque()  # how far the wheels moved the speed in each
         self._pulled_mps = 0.0
         self._scatter_mps2 = 0.1**2
-        self._trusting_since_t = self._slip_t = t
+        self._stale_mps = 0.0  # what the speed may have changed by since the wheels last told it
+        self._trusting_since_t = self._slip_t = self._aided_t = t
         self._grip = (t, nan)  # since when the wheels have kept pace, and their miss then
         self._worst_mps = 0.0
+        self._gripped_t, self._grip_mps = -inf, 0.0
         self._felt: deque[tuple[float, float]] = deque()  # time, and the sum of felt speed changes
         self._felt_mps = 0.0
         self._lost_s = 0.0  # rises each time the speed has gone astray, and runs down
@@ -70,6 +73,11 @@ class SpeedFilter:
         inertial, before = self.inertial, self.inertial.snapshot()
         inertial.predict(motion, standing)
         self._feel(t, motion.dt_s)
+        if age_s := self.wheel_age_s:
+            fading_mps = self._stale_mps * exp(-motion.dt_s / (2 * age_s))
+            self._stale_mps = max(fading_mps, abs(inertial.acceleration_mps2) * age_s)
+        else:
+            self._stale_mps = 0.0
         astray_mps = 0.0
         if isnan(wheel_mps):
             self._forget_wheels(t)
@@ -100,14 +108,19 @@ class SpeedFilter:
         if step.t - self._trusting_since_t > SETTLING_S:
             blind = isnan(step.motion.rate_rps[1])
             least_mps = LEAST_SLIP_WITHOUT_PITCH_MPS if blind else LEAST_SLIP_MPS
-            limit_mps = max(least_mps, SLIP_SIGMAS * usual_mps)
-            if abs(unfelt_mps) > limit_mps:
+            limit_mps = max(least_mps, SLIP_SIGMAS * usual_mps) + 2 * self._stale_mps
+            # Wheels that have just gripped again first pull the inertial drift back.
+            is_gripping = step.t - self._gripped_t < WINDOW_S + GRIP_S
+            if abs(unfelt_mps) > (3 * limit_mps + 2 * self._grip_mps if is_gripping else limit_mps):
                 self._start_slip(step)
                 return
+            if is_gripping:
+                unfelt_mps = usual_mps
+            unfelt_mps = max(abs(unfelt_mps) - self._stale_mps, 0.0)
             self._scatter_mps2 += (unfelt_mps**2 - self._scatter_mps2) * dt_s / SCATTER_MEMORY_S
-            self.doubt_mps = max(0.0, abs(unfelt_mps) - 1.5 * usual_mps)
+            self.doubt_mps = max(0.0, unfelt_mps - 1.5 * usual_mps) + self._stale_mps / 2
         rate_rps = step.motion.rate_rps
-        sigma_mps = 0.04 + 0.002 * abs(wheel_mps) + 0.1 * abs(rate_rps[2])
+        sigma_mps = 0.04 + 0.002 * abs(wheel_mps) + 0.1 * abs(rate_rps[2]) + self._stale_mps
         noise = 0.01**2 if step.standing else sigma_mps**2 * 0.2 / dt_s
         pull_mps = (wheel_mps - expected_mps) * variance / (variance + noise)
         inertial.observe(ukf.WHEEL, wheel_mps, noise)
@@ -136,8 +149,9 @@ class SpeedFilter:
         miss_mps = wheel_mps - expected_mps
         self._worst_mps = max(self._worst_mps, abs(miss_mps))
         # The inertial speed drifts, so nearness is not enough: the wheels must also keep pace.
-        near = miss_mps**2 < 9 * (variance + self._scatter_mps2)
-        if not (near and abs(miss_mps - self._grip[1]) < 0.08 + 1.5 * sqrt(self._scatter_mps2)):
+        usual_mps2 = self._scatter_mps2 + self._stale_mps**2
+        near = miss_mps**2 < 9 * (variance + usual_mps2)
+        if not (near and abs(miss_mps - self._grip[1]) < 0.08 + 1.5 * sqrt(usual_mps2)):
             self._grip = (t, miss_mps)
         receded = abs(miss_mps) < max(self._worst_mps / 2, LEAST_SLIP_MPS / 2)
         longest_s = LONGEST_SLIP_S / (2 if isnan(motion.rate_rps[1]) else 1)
@@ -146,8 +160,8 @@ class SpeedFilter:
             if not receded:
                 self._forget_wheels(t)
                 return miss_mps
-            self._trusting_since_t = t - SETTLING_S + WINDOW_S + GRIP_S
-        elif t - self._slip_t > longest_s:
+            self._grip_mps, self._gripped_t = abs(miss_mps), t
+        elif t - max(self._slip_t, self._aided_t) > longest_s:
             self._forget_wheels(t)
             self._scatter_mps2 *= 4  # the IMU was probably the one at fault
             return miss_mps
@@ -182,4 +196,5 @@ class SpeedFilter:
         if (speed_mps - past_mps) ** 2 > 25 * (variance + noise):
             return speed_mps - past_mps
         inertial.observe(ukf.FORWARD, speed_mps + since_mps, noise)
+        self._aided_t = t
         return 0.0

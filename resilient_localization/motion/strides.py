@@ -11,6 +11,7 @@ from ..core.settings import UNSET, Settings
 
 MAX_GAP_S = 0.5  # a sensor silent for longer says nothing about the time between
 MAX_WHEEL_GAP_S = 1.5  # some vehicles give their speed only once a second
+FRESH_S = 0.1
 IMU_AWAITED_S = 1.0  # topics arrive out of step, so another sensor's stamp proves less
 NO_VECTOR: Vector3 = (nan, nan, nan)
 VIBRATION_PERIOD_S, VIBRATION_MEMORY_S = 0.1, 1.0
@@ -35,7 +36,7 @@ class Wheels:
     def __init__(self, scale: float) -> None:
         self._scale = scale
         self._t = -1e300
-        self._speed_mps = 0.0
+        self._speed_mps = self.period_s = 0.0
         self._unclaimed_m = 0.0  # distance up to the last sample, less what was given out
         self._continuous = False
         self.yaw_rate_rps = nan
@@ -47,6 +48,7 @@ class Wheels:
         dt_s = t - self._t
         if dt_s <= MAX_WHEEL_GAP_S:
             self._unclaimed_m += (speed_mps + self._speed_mps) * dt_s / 2
+            self.period_s = dt_s
         else:
             self._continuous = False
         self._t, self._speed_mps = t, speed_mps
@@ -59,9 +61,11 @@ class Wheels:
             self.yaw_rate_rps = nan
             return nan
         ahead_m = self._speed_mps * age_s
-        mean_mps = (self._unclaimed_m + ahead_m) / dt_s if self._continuous else self._speed_mps
-        self._unclaimed_m, self._continuous = -ahead_m, True
-        return mean_mps
+        owed_m = self._unclaimed_m + ahead_m - self._speed_mps * dt_s if self._continuous else 0.0
+        # What a sample corrects is spread until the next one, or slow samples would give spikes.
+        extra_mps = owed_m / (dt_s if dt_s > self.period_s else self.period_s)
+        self._unclaimed_m, self._continuous = owed_m - extra_mps * dt_s - ahead_m, True
+        return self._speed_mps + extra_mps
 
 
 class Strider:
@@ -90,6 +94,10 @@ class Strider:
         if self._settings.imu_rpy_deg == UNSET:
             turned = mounting.rpy_rad != UNSET
             self._mounting = rotations.from_rpy(*mounting.rpy_rad) if turned else None
+
+    def wheel_age_s(self) -> float:
+        """By how much the wheel speed can be older than a step of the filters allows for."""
+        return max(self._wheels.period_s - FRESH_S, 0.0)
 
     def add_imu(self, sample: ImuSample) -> Stride | None:
         """Take an IMU sample, and return the stride that it ends."""

@@ -1,0 +1,79 @@
+"""The witness: dead reckoning alone, from before the fixes began to pull the track aside.
+
+An error that creeps into the fixes looks like a slip, and is followed. The witness holds the other
+view, so that the protection level covers it and the track can go back when the fixes do.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .moves import BACK_WITHIN
+from .track import Track
+from .waypoints import Waypoint
+
+LOOKS_BACK_S = 4.0  # at least: a creep takes a while to show
+HEARD_OUT_S = 10.0
+APART_SIGMAS = 4.0
+
+
+class _Memory(NamedTuple):
+    track: Track
+    since: tuple[Waypoint, ...] = ()
+
+
+class Witness:
+    """Remembers the leader, and coasts on from such a memory once it is called."""
+
+    def __init__(self, lasts_s: float) -> None:
+        self.track: Track | None = None
+        self._lasts_s, self._from_t = lasts_s, 0.0
+        self._memories: tuple[_Memory, ...] = ()
+
+    def copy(self) -> Witness:
+        """An independent witness."""
+        twin = Witness.__new__(Witness)
+        twin.__dict__.update(self.__dict__, track=self.track and self.track.copy())
+        return twin
+
+    def advance(self, to: Waypoint) -> None:
+        """Follow dead reckoning."""
+        self._memories = tuple(
+            _Memory(track, (*since, to))
+            for track, since in self._memories
+            if to.t - track.at.t < 3 * LOOKS_BACK_S
+        )
+        if self.track and to.t - self._from_t > self._lasts_s:
+            self.track = None
+        elif self.track:
+            self.track.advance(to)
+
+    def remember(self, leader: Track) -> None:
+        """Note the leader now and then, while fixes agree with it."""
+        memories = self._memories
+        if leader.aligned and not (
+            memories and leader.at.t - memories[-1].track.at.t < LOOKS_BACK_S
+        ):
+            self._memories = (*memories[-1:], _Memory(leader.copy()))
+
+    def call(self, leader: Track) -> None:
+        """Go on from the oldest memory, unless an earlier call still has something to say."""
+        if self.track and (leader.at.t - self._from_t < HEARD_OUT_S or self.differs_from(leader)):
+            return
+        if self._memories:
+            remembered, since = self._memories[0]
+            self.track, self._from_t = remembered.copy(), remembered.at.t
+            for waypoint in since:
+                self.track.advance(waypoint)
+
+    def differs_from(self, leader: Track) -> bool:
+        """Whether it is further from the leader than its own drift explains."""
+        track = self.track
+        return track is not None and abs(leader.offset_m(track)) > APART_SIGMAS * track.sigma_m()
+
+    def reached_by(self, miss_m: complex, leader: Track) -> Track | None:
+        """Its track, if a fix that misses the leader by so much has come back to it."""
+        if self.track is None or not self.differs_from(leader):
+            return None
+        left_m = miss_m + leader.wander_m() - leader.offset_m(self.track)
+        return self.track if abs(left_m) < BACK_WITHIN * abs(miss_m) else None
