@@ -46,6 +46,36 @@ CASES = {
 }
 
 
+def start_node(stack, name, *ros_arguments):
+    """A node as a process, which ends with the stack."""
+    command = [sys.executable, "-m", f"resilient_localization.nodes.{name}", "--ros-args"]
+    process = stack.enter_context(
+        subprocess.Popen([*command, *ros_arguments, "--log-level", "fatal"])
+    )
+    stack.callback(process.send_signal, signal.SIGINT)
+    return process
+
+
+def cpu_s(*processes):
+    """Of all their threads."""
+    fields = (Path(f"/proc/{p.pid}/stat").read_text().split() for p in processes)
+    return sum(int(f[13]) + int(f[14]) for f in fields) / os.sysconf("SC_CLK_TCK")
+
+
+def resident_mb(*processes):
+    pages = sum(int(Path(f"/proc/{p.pid}/statm").read_text().split()[1]) for p in processes)
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def spin_until(executor, condition, due_s=0.0):
+    """Until the condition holds, and at least until this time on the steady clock."""
+    deadline_s = time.monotonic() + 60
+    while time.monotonic() < due_s or not condition():
+        if time.monotonic() > deadline_s:
+            raise TimeoutError("the nodes do not answer")
+        executor.spin_once(timeout_sec=0.01)
+
+
 class Bench(contextlib.ExitStack):
     """The nodes of one case, connected to this process."""
 
@@ -62,7 +92,8 @@ class Bench(contextlib.ExitStack):
         from resilient_localization.nodes.sensor_outputs import SensorOutputs
 
         os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": "57"}
-        self.processes = [self._start(name, case.clock) for name in case.nodes]
+        clock = ("-p", f"use_sim_time:={case.clock}")
+        self.processes = [start_node(self, name, *clock) for name in case.nodes]
         self.left_s, self.latest_t, self.reports = {}, 0.0, {}
         rclpy.init(args=[])
         self.callback(rclpy.shutdown)
@@ -80,37 +111,11 @@ class Bench(contextlib.ExitStack):
         self.executor = SingleThreadedExecutor()  # the events executor gives no message info
         self.callback(self.executor.shutdown)
         self.executor.add_node(node)
-        self.until(lambda: len(self.reports) == len(case.nodes))
+        spin_until(self.executor, lambda: len(self.reports) == len(case.nodes))
         self.settle()
 
-    def until(self, condition):
-        deadline_s = time.monotonic() + 60
-        while not condition():
-            if time.monotonic() > deadline_s:
-                raise TimeoutError("the nodes do not answer")
-            self.executor.spin_once(timeout_sec=0.01)
-
     def settle(self):
-        end_s = time.monotonic() + 2.0
-        self.until(lambda: time.monotonic() > end_s)
-
-    def cpu_s(self):
-        """Of all threads of all the nodes."""
-        fields = (Path(f"/proc/{p.pid}/stat").read_text().split() for p in self.processes)
-        return sum(int(f[13]) + int(f[14]) for f in fields) / os.sysconf("SC_CLK_TCK")
-
-    def resident_mb(self):
-        pages = sum(
-            int(Path(f"/proc/{p.pid}/statm").read_text().split()[1]) for p in self.processes
-        )
-        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
-
-    def _start(self, name, use_sim_time):
-        command = [sys.executable, "-m", f"resilient_localization.nodes.{name}", "--ros-args"]
-        command += ["-p", f"use_sim_time:={use_sim_time}", "--log-level", "fatal"]
-        process = self.enter_context(subprocess.Popen(command))
-        self.callback(process.send_signal, signal.SIGINT)
-        return process
+        spin_until(self.executor, lambda: True, time.monotonic() + 2.0)
 
     def _on_pose(self, message, info):
         stamp = message.header.stamp
@@ -152,16 +157,16 @@ def measure(case):
                 sent_s[split_stamp(record.t)] = time.time()
             bench.sensors.send(record)
             if warm is None and at_s > WARM_UP_S:
-                warm = (time.monotonic(), bench.cpu_s())
+                warm = (time.monotonic(), cpu_s(*bench.processes))
         # What the nodes published waits in this process's queues until now.
-        core = (bench.cpu_s() - warm[1]) / (time.monotonic() - warm[0])
-        resident_mb = bench.resident_mb()
+        core = (cpu_s(*bench.processes) - warm[1]) / (time.monotonic() - warm[0])
+        memory_mb = resident_mb(*bench.processes)
         bench.settle()
         taken = int(bench.reports[f"{case.nodes[0]}: status"]["messages on /imu/data_raw"])
     late = [(t - sent_s[key]) * 1e3 for key, t in bench.left_s.items() if key in sent_s]
     median, p99 = np.percentile(late[int(WARM_UP_S / DURATION_S * len(late)) :], (50, 99))
     return (
-        f"| {case.title} | {core:.1%} | {resident_mb:.0f} MB | {median:.1f} ms | {p99:.1f} ms "
+        f"| {case.title} | {core:.1%} | {memory_mb:.0f} MB | {median:.1f} ms | {p99:.1f} ms "
         f"| {len(sent_s) - taken} of {len(sent_s)} |"
     )
 
@@ -174,9 +179,9 @@ def memory_over_an_hour():
         for record in drive:
             bench.sensors.send(record)
             if isinstance(record, ImuSample) and record.t > START_T + 2:
-                bench.until(lambda t=record.t: bench.latest_t > t - 0.5)
+                spin_until(bench.executor, lambda t=record.t: bench.latest_t > t - 0.5)
                 if record.t - START_T >= 600 * (len(readings) + 1) - 1:
-                    readings.append(f"{bench.resident_mb():.1f}")
+                    readings.append(f"{resident_mb(*bench.processes):.1f}")
     return f"Resident memory after each 10 minutes of data: {', '.join(readings)} MB"
 
 
@@ -189,11 +194,12 @@ def main(names=()):
         return
     if unknown := set(names) - {*CASES, "hour"}:
         sys.exit(f"no case {min(unknown)}: there are {', '.join(CASES)} and hour")
-    print("| Live | Of a core | Memory | Median latency | 99 % within | IMU samples lost |")
-    print("|---|---|---|---|---|---|")
-    for name, case in CASES.items():
-        if name in names or not names:
-            print(measure(case), flush=True)
+    cases = [case for name, case in CASES.items() if name in names or not names]
+    if cases:
+        print("| Live | Of a core | Memory | Median latency | 99 % within | IMU samples lost |")
+        print("|---|---|---|---|---|---|")
+    for case in cases:
+        print(measure(case), flush=True)
     if "hour" in names or not names:
         print(f"\n{memory_over_an_hour()}")
 

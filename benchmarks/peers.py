@@ -7,25 +7,17 @@ data, and each is decoded and filtered apart. The replay waits if the node falls
 
 import contextlib
 import os
-import signal
-import subprocess
-import sys
 import time
-from pathlib import Path
 
 from resilient_localization.formats.rtcm_sender import rtcm_messages
 from resilient_localization.simulation.convoy import Convoy, simulate_convoy
+
+from .live import cpu_s, resident_mb, spin_until, start_node
 
 COUNTS = (1, 4, 16)
 DURATION_S = 20.0
 WARM_UP_EPOCHS = 30
 MAX_BEHIND_EPOCHS = 10
-
-
-def cpu_s(process):
-    """Of all its threads."""
-    fields = Path(f"/proc/{process.pid}/stat").read_text().split()
-    return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
 
 
 def measure(node, executor, drive, count, stack):
@@ -38,10 +30,7 @@ def measure(node, executor, drive, count, stack):
     from resilient_localization.nodes.topics import Output
 
     peers, fleet = [f"b{n}" for n in range(count)], f"/of_{count}"
-    command = [sys.executable, "-m", "resilient_localization.nodes.relative", "--ros-args"]
-    command += ["-r", f"__ns:={fleet}/a", "-p", f"peers:={peers}", "--log-level", "fatal"]
-    process = stack.enter_context(subprocess.Popen(command))
-    stack.callback(process.send_signal, signal.SIGINT)
+    process = start_node(stack, "relative", "-r", f"__ns:={fleet}/a", "-p", f"peers:={peers}")
     vehicles, answers = [], []
     for car, names in ((drive.a, ["a"]), (drive.b, peers)):
         stream = [data for _, data in rtcm_messages([*drive.broadcast, *car.epochs])]
@@ -54,27 +43,19 @@ def measure(node, executor, drive, count, stack):
         topic = f"{fleet}/a/relative/{peer}/odometry"
         node.create_subscription(Odometry, topic, lambda _: answers.append(1), 100, raw=True)
 
-    def until(condition, due_s=0.0):
-        deadline_s = time.monotonic() + 60
-        while time.monotonic() < due_s or not condition():
-            if time.monotonic() > deadline_s:
-                raise TimeoutError("the node does not answer")
-            executor.spin_once(timeout_sec=0.01)
-
-    until(lambda: all(raw.wanted for _, _, raw, _ in vehicles))
+    spin_until(executor, lambda: all(raw.wanted for _, _, raw, _ in vehicles))
     start_s = time.monotonic() + 2.0
     for index in range(len(drive.t)):
         needed = count * (index - MAX_BEHIND_EPOCHS)
-        until(lambda needed=needed: len(answers) >= needed, start_s + index / 10)
+        spin_until(executor, lambda n=needed: len(answers) >= n, start_s + index / 10)
         if index == WARM_UP_EPOCHS:
             warm_cpu_s, warm_answers = cpu_s(process), len(answers)
         for car, stream, raw, odometry in vehicles:
             odometry.send(fill_car_odometry, car, index)
             raw.send(fill_bytes, stream[index])
     each_ms = 1e3 * (cpu_s(process) - warm_cpu_s) / (len(answers) - warm_answers)
-    pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])
-    resident_mb = pages * os.sysconf("SC_PAGE_SIZE") / 1e6
-    return f"| {count} | {each_ms * count / 100:.1%} | {each_ms:.2f} ms | {resident_mb:.0f} MB |"
+    memory_mb = resident_mb(process)
+    return f"| {count} | {each_ms * count / 100:.1%} | {each_ms:.2f} ms | {memory_mb:.0f} MB |"
 
 
 def main():

@@ -42,6 +42,7 @@ class BaseNode(Node):
         self.finished = Future()
         self._notices: dict[str, Notice] = {}
         self._inputs: list[Input] = []
+        self.single_source: set[str] = set()  # topics on which a second publisher is a mistake
         self._subscribed: list[tuple[Any, Callable[[Any], None]]] = []
         self._periodic: dict[float, list[Callable[[], None]]] = {}
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
@@ -88,6 +89,7 @@ class BaseNode(Node):
         )
         if if_missing:
             self._inputs.append(watched)
+            self.single_source.add(watched.topic)
 
     def every(self, period_s: float, callback: Callable[[], None]) -> None:
         """A timer on the steady clock, which runs on when simulated time does not."""
@@ -206,7 +208,7 @@ class BaseNode(Node):
         if self._inputs and not heard and self.is_simulated and not self.now_s():
             self._await_replay(now_s)
         else:
-            self.forget(["waiting"])
+            self.say("waiting", Level.OK, "The data has started.")
         for watched in self._inputs:
             if watched.count:
                 self.say(f"missing {watched.topic}", Level.OK, f"{watched.topic} has come.")
@@ -221,8 +223,19 @@ class BaseNode(Node):
             self.say("silence", Level.ERROR, message, "Check the drivers and the network.")
         if now_s - self._fault_s > FAULT_SHOWN_S:
             self.forget(["fault"])
+        self._check_sources()
         self.check()
         self._diagnostics.send(self._fill_diagnostics)
+
+    def _check_sources(self) -> None:
+        """Only logged, and once: the graph also lists publishers that are idle or have crashed."""
+        for topic in [x for x in self.single_source if self.count_publishers(x) > 1]:
+            self.single_source.remove(topic)
+            names = sorted(info.node_name for info in self.get_publishers_info_by_topic(topic))
+            self.get_logger().warning(
+                f"{topic} has several publishers ({', '.join(names)}), whose messages get mixed. "
+                "Remap all but one."
+            )
 
     def _await_replay(self, now_s: float) -> None:
         """No topic is overdue before the bag or the simulator has started."""

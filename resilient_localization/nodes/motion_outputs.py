@@ -23,6 +23,7 @@ def give_attitude(node: StageNode) -> None:
         topic = "imu/attitude"  # or the node would hear itself
         node.get_logger().info(f"imu/data is the input, so the attitude is published on {topic}.")
     imu = Output(node, Imu, topic)
+    node.single_source.add(node.resolve_topic_name(topic))  # many drivers publish imu/data too
 
     def on_attitude(attitude: Attitude) -> None:
         speed.send(filling.fill_attitude_speed, attitude, node.base_frame)

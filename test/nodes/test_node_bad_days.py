@@ -45,6 +45,16 @@ def test_missing_topics_and_transforms_are_named_within_five_seconds(rig):
         assert text in process.log
 
 
+@pytest.mark.parametrize(("topic", "others"), [("/imu/data_raw", 2), ("/imu/data", 1)])
+def test_a_second_publisher_is_logged(rig, capfd, topic, others):
+    node = rig.add(LocalizerNode)
+    for _ in range(others):
+        rig.node.create_publisher(Imu, topic, 1)
+    rig.until(lambda: node.count_publishers(topic) == 2)
+    rig.next_status("localizer")
+    assert capfd.readouterr().err.count(f"{topic} has several publishers") == 1
+
+
 def test_before_a_replay_starts_no_topic_is_an_error(rig, monkeypatch):
     monkeypatch.setattr(base, "MISSING_S", 0.2)
     rig.add(LocalizerNode, use_sim_time=True)
