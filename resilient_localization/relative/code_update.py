@@ -29,7 +29,10 @@ FAR_MULTIPATH_M = 300.0
 UNLOCKED_S = 7.0  # and as soon as this with no carrier to smooth the code
 MULTIPATH_KEPT_S = 5.0
 GLONASS_M = 0.5  # each receiver delays its satellites' frequencies differently
+MOSTLY = 0.7  # with such a share of the rows, GLONASS has to tell the level too
+BEARING_MARGIN = 3.0  # a bearing's error outlasts the multipath that it is counted with
 USUAL_DELAY_M = 4.0  # of one signal against another, between two receivers
+UNUSUAL_DELAY_M = 4 * USUAL_DELAY_M
 DELAY_WALK_M = 0.01  # in one second
 # One epoch's code alone wins when it fits better by this chi-squared for this long.
 RIVAL_LEAD = 20.0
@@ -58,10 +61,11 @@ class CodeUpdate:
         is_glonass = rows.satellite // 100 == System.GLONASS
         lasting = GLONASS_M**2 * is_glonass
         lasting += noise.ionosphere_sigma_m(rows, frame.length_m) ** 2
+        lasting += (BEARING_MARGIN * rows.bearing_sigma_rad * frame.length_m) ** 2
         rival = snapshot(rows, misfit_m, self.level.value**2 * tracking + lasting)
         if rows.satellites() >= MIN_JUMP_SATELLITES:
             # GLONASS's lasting errors depend on the receivers' makes, and would blur the level.
-            telling = ~is_glonass | (is_glonass.mean() > 0.7)
+            telling = (~is_glonass | (is_glonass.mean() > MOSTLY)) & (rows.bearing_sigma_rad == 0)
             self.level.learn(rival.sigmas[telling], round(4 * telling.mean()), frame.elapsed_s)
         tracking *= self.level.value**2
         is_resilient = self._detection == "resilient"
@@ -172,16 +176,16 @@ def _delays(estimate: Estimate, rows: Differences, misfit_m: Array, frame: Frame
     estimate.covariance[every, every] += DELAY_WALK_M**2 * frame.elapsed_s
     left_m = misfit_m - estimate.mean[slots]
     left_m -= noise.median(left_m if new.all() else left_m[~new])
-    for slot in set(slots[new | (abs(left_m) > 4 * USUAL_DELAY_M)].tolist()):
+    for slot in set(slots[new | (abs(left_m) > UNUSUAL_DELAY_M)].tolist()):
         own_m = left_m[slots == slot]
         offset_m = noise.median(own_m)
-        is_unusual = abs(offset_m) > 4 * USUAL_DELAY_M
+        is_unusual = abs(offset_m) > UNUSUAL_DELAY_M
         if new[slots == slot][0] and not is_unusual:
             estimate.restart(np.array([slot]), 0.0, USUAL_DELAY_M**2)
         elif new[slots == slot][0] or (
             is_unusual and len(own_m) > 2 and np.ptp(own_m) < abs(offset_m) / 2
         ):
             estimate.restart(
-                np.array([slot]), estimate.mean[slot] + offset_m, (8 * USUAL_DELAY_M) ** 2
+                np.array([slot]), estimate.mean[slot] + offset_m, (2 * UNUSUAL_DELAY_M) ** 2
             )
     return slots

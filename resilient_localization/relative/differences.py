@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.geodesy import Array
 from ..core.gnss_records import LIGHT_MPS, Epoch, Flags, Integers
+from .epochs import SAME_TIME_S
 from .orbits import Orbits
 from .ranging import Site, sight
 from .single_point import Standpoint
@@ -26,6 +27,7 @@ class Differences(NamedTuple):
     """One row for each signal that both receivers track, sorted by satellite and band."""
 
     satellite: Integers
+    # A bearing's channel is negative, so that its states end when the ephemeris comes.
     channel: Integers  # names a satellite's signal for as long as both track it the same way
     group: Integers  # constellation and signal: the rows that share the receivers' delays
     code_m: Array
@@ -37,7 +39,8 @@ class Differences(NamedTuple):
     lost_lock: Flags
     half_cycle: Flags
     towards_ecef: Array  # from B
-    sin_elevation: Array  # NaN with no ephemeris
+    sin_elevation: Array  # NaN with no ephemeris and no bearing
+    bearing_sigma_rad: Array  # 0 with an ephemeris
 
     def rows(self, index: Integers | Flags) -> Differences:
         """Only these rows."""
@@ -108,6 +111,17 @@ def differences(
     clocks_s = np.sort(clocks_m)[len(clocks_m) // 2] / LIGHT_MPS if len(clocks_m) else 0.0
     lag_s = float(b.t_gps_s - a.t_gps_s - clocks_s)
 
+    bearing_sigma_rad = np.zeros(len(range_m))
+    for row in np.flatnonzero(np.isnan(range_m)) if abs(lag_s) <= SAME_TIME_S else ():
+        satellite = int(a.satellite[row])
+        if satellite in own.bearings and orbits.is_uncharted(satellite, a.t_gps_s):
+            towards_enu, rate_mps, bearing_sigma_rad[row] = own.bearings[satellite]
+            towards = towards_enu @ own.site.axes_ecef
+            range_m[row] = rate_mps * lag_s - towards @ baseline_ecef_m
+            for seen in (from_a, from_b):
+                seen.rate_mps[row], seen.towards_ecef[row] = rate_mps, towards
+                seen.sin_elevation[row] = towards_enu[2]
+
     approach_mps = from_b.towards_ecef @ (own.velocity_ecef_mps + velocity_ecef_mps)
     range_m -= approach_mps * lag_s
     wavelength_m = np.where(np.isnan(a.wavelength_m), b.wavelength_m, a.wavelength_m)
@@ -118,7 +132,7 @@ def differences(
     group = _group(a, b, slice(None), slice(None))
     return Differences(
         a.satellite,
-        group * 100 + a.satellite % 100,
+        (group * 100 + a.satellite % 100) * np.where(bearing_sigma_rad > 0, -1, 1),
         group,
         b.code_m - a.code_m - range_m,
         (b.phase_cycles - a.phase_cycles) * wavelength_m - range_m,
@@ -130,4 +144,5 @@ def differences(
         a.half_cycle | b.half_cycle,
         from_b.towards_ecef,
         np.minimum(from_a.sin_elevation, from_b.sin_elevation),
+        bearing_sigma_rad,
     ), lag_s

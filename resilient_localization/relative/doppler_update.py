@@ -40,7 +40,9 @@ class DopplerUpdate:
             return None
         design = Design(-rows.towards_ecef @ rate.design)
         innovation = misfit_mps[chosen] - noise.median(misfit_mps[chosen])
-        covariance = estimate.spread(design) + np.diag(self.level.value**2 * variance[chosen])
+        white = self.level.value**2 * variance[chosen]
+        white += noise.bearing_walk_m2ps(rows, frame) / frame.elapsed_s
+        covariance = estimate.spread(design) + np.diag(white)
         covariance += rate.jitter_m2ps2 * rows.towards_ecef @ rows.towards_ecef.T
         verdict = judge(Innovations(rows, design, innovation, covariance), GATE)
         self.level.learn(verdict.sigmas * TAILS, 4, frame.elapsed_s)

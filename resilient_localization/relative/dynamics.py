@@ -35,7 +35,8 @@ WALK_M = 0.02  # in one second
 WALK_SHARE = 0.003  # of the distance driven in one second
 JITTER_MPS = 0.05
 LATENCY_S = 0.02
-UNKNOWN_SLOPE = 0.07
+UNKNOWN_SLOPE = 0.07  # of the road, for odometry with no vertical velocity
+HANDOVER_MPS, HANDOVER_SHARE = 0.3, 0.03  # the error of a velocity as odometry comes or goes
 
 
 class Step(NamedTuple):
@@ -123,7 +124,8 @@ def step(elapsed_s: float, vehicles: Vehicles, before: Vehicles) -> Step:
         else:
             continue
         shift += by_velocity @ handed_mps
-        noise += (0.3**2 + 0.03**2 * handed_mps @ handed_mps) * by_velocity @ by_velocity.T
+        variance_m2ps2 = HANDOVER_MPS**2 + HANDOVER_SHARE**2 * handed_mps @ handed_mps
+        noise += variance_m2ps2 * by_velocity @ by_velocity.T
     return Step(transition, shift, noise)
 
 

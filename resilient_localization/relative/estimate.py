@@ -59,12 +59,9 @@ class Frame(NamedTuple):
     elapsed_s: float
     about: Array  # the motion states that the rows were differenced about
     geometry: Array  # how each row's range changes with them
-    speed_mps: float  # A's
-
-    @property
-    def length_m(self) -> float:
-        """The baseline's length."""
-        return math.hypot(*self.about[BASELINE])
+    speed_mps: float  # the slower vehicle's
+    length_m: float  # the baseline's, with its uncertainty in it
+    relative_mps: float  # the size of its rate, likewise
 
     def moved_m(self, estimate: Estimate) -> Array:
         """What this epoch's updates have so far made of each row's range."""
@@ -138,6 +135,11 @@ class Estimate:
         self.covariance[:, slots] = 0.0
         self.covariance[slots, slots] = variance
         self.mean[slots] = mean
+
+    def shift(self, kind: Kind, shifts_m: dict[int, float]) -> None:
+        """Move those of the named states that exist."""
+        for name, slot in self._places(kind).items():
+            self.mean[slot] += shifts_m.get(name, 0.0)
 
     def remember(self, slots: Integers, innovation: Array) -> None:
         """Append to these states' series of innovations."""

@@ -31,11 +31,12 @@ from .validation import (
 )
 
 RELEASE = Gate(trusted_sigmas=4.5, sigmas=4.5)
-CHALLENGE_S = 3.0
-RETRY_S = 0.45
+CHALLENGE_S = 3.0  # between fresh searches against the held integers
+RETRY_S = 0.45  # between searches for more, which are the costly part of an epoch
 SETTLED_S = 3.0  # older ambiguities are tried first
-PROVEN_S = 3.0
+PROVEN_S = 3.0  # a fix that has stood so long may be fed back
 SHARP_SIGMA_M = 0.04  # horizontally
+# With no fix for so long, though the phase has so many directions, the baseline is loosened.
 STALLED_S = 3.0
 STALLED_SIGMA_M = 0.5
 AMPLE_DIRECTIONS = 7
@@ -73,7 +74,8 @@ class Fixer:
     def fix(self, estimate: Estimate, phases: Phases, axes_ecef: Array, t: float) -> Fixed | None:
         """Bring the integers up to date, and give what follows from them."""
         order = np.argsort(phases.weakness)
-        order = order[~phases.rows.half_cycle[order]]
+        is_whole = ~phases.rows.half_cycle & (phases.rows.bearing_sigma_rad == 0)
+        order = order[is_whole[order]]
         slots, rows = phases.slots[order], phases.rows.rows(order)
         slow_error_m2 = phases.slow_error_m2[order][:, order]
         floats = _floats(

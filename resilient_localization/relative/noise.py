@@ -9,6 +9,7 @@ import numpy as np
 from ..core.geodesy import Array
 from ..core.gnss_records import System
 from .differences import Differences
+from .estimate import Frame
 from .ranging import L1_WAVELENGTH_M, slant_factor
 
 # One receiver's sigmas for a strong signal from the zenith, before the learned level.
@@ -17,6 +18,8 @@ RATE_MPS = 0.015
 PHASE_M = 0.0012
 PHASE_MULTIPATH_M = 0.003
 IONOSPHERE_PER_M = 1e-6  # the gradient of its vertical delay
+BEARING_S = 10.0  # how long a bearing's error keeps growing the same way
+SATELLITE_RPS = 1.5e-4  # across the sky, at most
 # Where a variance has doubled, in dB-Hz, and the further loss that makes it tenfold.
 _CODE_WEAKENING = (40.0, 11.0)
 _RATE_WEAKENING = (38.0, 7.0)
@@ -71,6 +74,13 @@ def ionosphere_sigma_m(rows: Differences, length_m: float) -> Array:
     """What the ionosphere leaves in each difference over a baseline this long."""
     dispersion = np.nan_to_num(rows.wavelength_m / L1_WAVELENGTH_M, nan=1.0) ** 2
     return IONOSPHERE_PER_M * length_m * dispersion * slant_factor(rows.sin_elevation)
+
+
+def bearing_walk_m2ps(rows: Differences, frame: Frame) -> Array:
+    """How fast a bearing's error in each range grows, as the baseline and the satellite move."""
+    rate_m2ps2 = (rows.bearing_sigma_rad * frame.relative_mps) ** 2
+    rate_m2ps2 += (rows.bearing_sigma_rad > 0) * (SATELLITE_RPS * frame.length_m) ** 2
+    return rate_m2ps2 * BEARING_S
 
 
 def median(values: Array) -> float:

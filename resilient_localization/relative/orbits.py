@@ -105,6 +105,14 @@ class Orbits:
 
     def ephemeris(self, satellite: int, t_gps_s: float) -> Ephemeris | None:
         """The one to use at this time: None if all are stale, or if the closest is unhealthy."""
+        best = self._closest(satellite, t_gps_s)
+        return best if best is not None and _is_healthy(best) else None
+
+    def is_uncharted(self, satellite: int, t_gps_s: float) -> bool:
+        """Whether it has no current ephemeris at all, not even one that calls it unhealthy."""
+        return self._closest(satellite, t_gps_s) is None
+
+    def _closest(self, satellite: int, t_gps_s: float) -> Ephemeris | None:
         system = satellite // 100
         max_age_s = _MAX_AGE_S[system] + _WINDOW_S
         max_early_s = _GALILEO_EARLY_S if system == System.GALILEO else max_age_s
@@ -112,8 +120,7 @@ class Orbits:
         current = [key for key in known if -max_early_s <= t_gps_s - key[0] <= max_age_s]
         if not current:
             return None
-        best = known[min(current, key=lambda key: (abs(t_gps_s - key[0]), key[1], -key[0]))]
-        return best if _is_healthy(best) else None
+        return known[min(current, key=lambda key: (abs(t_gps_s - key[0]), key[1], -key[0]))]
 
     def states(
         self, satellite: Integers, t_gps_s: float, offset_s: Array | float = 0.0

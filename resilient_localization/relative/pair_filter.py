@@ -7,16 +7,18 @@ from collections import Counter
 
 import numpy as np
 
+from ..core.geodesy import Array
 from ..core.gnss_records import Epoch
 from ..core.relative_settings import RelativeSettings
 from . import dynamics, noise
+from .bearings import Bearing
 from .code_update import MULTIPATH_KEPT_S, CodeUpdate
 from .consistency import MIN_JUMP_SATELLITES
 from .differences import Differences, SignalMatcher, differences
 from .doppler_update import DopplerUpdate
 from .dynamics import BASELINE, MANOEUVRE_MPS2, MOTION, Rate, Vehicles
 from .epochs import SAME_TIME_S
-from .estimate import Estimate, Frame, Kind
+from .estimate import Design, Estimate, Frame, Kind
 from .fixing import Fixer
 from .odometry import Odometry
 from .orbits import Orbits
@@ -32,8 +34,10 @@ MAX_GAP_S = 60.0  # after that, only the signals' delays are still known
 MAX_LENGTH_M = 200e3
 LOST_SIGMA_M = 100.0  # a vaguer baseline is found anew, as ranges are linear only near it
 ABSURD_M = 1000.0
+ABSURD_SIGMAS = 100.0  # for the median misfit of a start
 ABSURD_S = 1.5  # for so long, absurd epochs are the peer's fault and not the filter's
 COAST_SIGMA_M = 3.0
+MAX_BEARING_ERROR_M = 2.0  # in a range; beyond it a satellite needs its ephemeris
 OVERRULING_SATELLITES = 8  # twice the unknowns of a jump and a clock
 
 
@@ -47,6 +51,7 @@ class PairFilter:
         self._odometry = odometry
         self._matcher = SignalMatcher()
         self._gives_phase = np.zeros(2, dtype=bool)  # A and B, at any time so far
+        self._bearings: dict[int, Bearing] = {}  # as of the last update
         self._t = -math.inf
         self._solution: Solution | None = None
         self._counts: Counter[str] = Counter(cycle_slips=0, code_outliers=0, starts=0)
@@ -128,7 +133,8 @@ class PairFilter:
         rows, lag_s = differences(
             a, b, self._orbits, own, about[BASELINE], velocity_mps, self._gives_phase
         )
-        rows = self._sane(self._usable(rows, verdicts), verdicts)
+        length_m = _size(about[BASELINE], estimate.covariance[BASELINE, BASELINE])
+        rows = self._sane(self._usable(rows, verdicts, length_m), verdicts)
         if rows.satellites() < 2:
             estimate.drop(estimate.of(Kind.AMBIGUITY))
             return None
@@ -139,8 +145,10 @@ class PairFilter:
         geometry = -rows.towards_ecef @ (np.eye(3, MOTION.stop) + lag_s * rate.design)
         speeds_mps = [math.hypot(*own.velocity_ecef_mps + side * velocity_mps) for side in (0, 1)]
         speed_mps = max(min(speeds_mps) - own.sigma_velocity_mps, 0.0)
-        frame = Frame(own.t, elapsed_s, about, geometry, speed_mps)
+        relative_mps = _size(velocity_mps, estimate.spread(Design(rate.design)))
+        frame = Frame(own.t, elapsed_s, about, geometry, speed_mps, length_m, relative_mps)
         self._forget(rows, own.t)
+        self._follow_bearings(rows, own, about[BASELINE])
         jitter = rate.jitter_m2ps2 + (MANOEUVRE_MPS2[0] * lag_s) ** 2
         self._by_doppler(rows, own, vehicles, rate._replace(jitter_m2ps2=jitter), frame)
         solution = self._by_ranges(rows, vehicles, frame, verdicts)
@@ -156,6 +164,17 @@ class PairFilter:
             | estimate.unseen(Kind.MULTIPATH, rows.channel, t - MULTIPATH_KEPT_S)
             | estimate.unseen(Kind.DELAY, rows.group, t - MAX_GAP_S)
         )
+
+    def _follow_bearings(self, rows: Differences, own: Standpoint, baseline_ecef_m: Array) -> None:
+        """A better bearing moves its ranges by a known step, which is no slip and no motion."""
+        before, self._bearings = self._bearings, own.bearings
+        shifts_m = {}
+        for row in np.flatnonzero(rows.bearing_sigma_rad):
+            if (last := before.get(rows.satellite[row])) is not None:
+                turned = rows.towards_ecef[row] - last.towards_enu @ own.site.axes_ecef
+                shifts_m[int(rows.channel[row])] = float(turned @ baseline_ecef_m)
+        for kind in (Kind.AMBIGUITY, Kind.MULTIPATH) if shifts_m else ():
+            self._estimate.shift(kind, shifts_m)
 
     def _by_doppler(
         self, rows: Differences, own: Standpoint, vehicles: Vehicles, rate: Rate, frame: Frame
@@ -204,7 +223,7 @@ class PairFilter:
             rows, _ = differences(
                 a, b, self._orbits, own, mean[BASELINE], np.zeros(3), self._gives_phase
             )
-            rows = self._usable(rows, verdicts)
+            rows = self._usable(rows, verdicts, MAX_LENGTH_M)
             if rows.satellites() < 4:
                 return None
             found = snapshot(
@@ -215,7 +234,7 @@ class PairFilter:
                 return None
             if math.hypot(*found.offset_ecef_m) < LOST_SIGMA_M:
                 break
-        if noise.median(abs(found.sigmas)) > 100:
+        if noise.median(abs(found.sigmas)) > ABSURD_SIGMAS:
             return None
         vehicles = self._travel.vehicles(own, own.t, mean[BASELINE])
         self._estimate.restart(
@@ -224,8 +243,10 @@ class PairFilter:
         self._counts["starts"] += 1
         return vehicles
 
-    def _usable(self, rows: Differences, verdicts: Verdicts) -> Differences:
-        known = np.isfinite(rows.code_m)
+    def _usable(self, rows: Differences, verdicts: Verdicts, length_m: float) -> Differences:
+        known = np.isfinite(rows.code_m) & (
+            rows.bearing_sigma_rad * length_m <= MAX_BEARING_ERROR_M
+        )
         high = rows.sin_elevation >= math.sin(math.radians(self._settings.elevation_mask_deg))
         verdicts.refuse(rows.satellite[~known], "no ephemeris")
         verdicts.refuse(rows.satellite[known & ~high], "below the elevation mask")
@@ -245,3 +266,8 @@ class PairFilter:
                 self._vehicles = None
         verdicts.refuse(rows.satellite[~sane], "code outlier")
         return rows.rows(sane)
+
+
+def _size(mean: Array, covariance: Array) -> float:
+    """The root mean square length of an uncertain vector."""
+    return math.sqrt(abs(mean @ mean + covariance.trace()))

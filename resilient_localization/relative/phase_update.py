@@ -63,11 +63,13 @@ class PhaseUpdate:
             noise.PHASE_MULTIPATH_M**2 * max(self.level.value / USUAL_LEVEL, 1.0) ** 2 * weakness
         )
         sigma_m = noise.ionosphere_sigma_m(rows, frame.length_m)
-        ionosphere = np.outer(sigma_m, sigma_m) * (rows.satellite[:, None] == rows.satellite)
+        same_satellite = rows.satellite[:, None] == rows.satellite
+        ionosphere = np.outer(sigma_m, sigma_m) * same_satellite
         same_group = rows.group[:, None] == rows.group
         walk = (
             2 * (multipath / MULTIPATH_S + ionosphere / IONOSPHERE_S)
             + SIGNAL_WALK_M**2 * same_group
+            + noise.bearing_walk_m2ps(rows, frame) * same_satellite
         )
         estimate.covariance[np.ix_(slots, slots)] += walk * frame.elapsed_s
 
@@ -98,7 +100,7 @@ class PhaseUpdate:
         rows, design, innovation, covariance = innovations
         slots = design.slots[0]
         verdict = judge(innovations, Gate(SUSPECT_SIGMAS, GATE_SIGMAS))
-        self.level.learn(verdict.sigmas, 4, frame.elapsed_s)
+        self.level.learn(verdict.sigmas[rows.bearing_sigma_rad == 0], 4, frame.elapsed_s)
         # However many sigmas, a small part of a cycle is a moment's noise and no slip.
         size = abs(verdict.misfits) / rows.wavelength_m / LEAST_SLIP_CYCLES
         ratio = np.minimum(abs(verdict.sigmas) / GATE_SIGMAS, size) ** 2

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.geodesy import SEMI_MAJOR_M, Array, ecef_from_geodetic
 from ..core.gnss_records import Epoch
+from .bearings import Bearing, Bearings, OwnMotion
 from .orbits import Orbits, SatelliteStates
 from .ranging import L1_WAVELENGTH_M, Sight, Site, ionosphere_m, sight
 from .records import Position
@@ -21,6 +22,9 @@ HEIGHT_LIMITS_M = (-2000.0, 20000.0)
 UNKNOWN_SPEED_MPS = 15.0
 _CODE_SPREAD_M = 5.0
 _RATE_SPREAD_MPS = 0.1
+_LEAST_RATE_MPS = 0.03
+_SIGMA_PER_MEAN = math.sqrt(math.pi / 2)
+_MAX_RATE_SCATTER_MPS = 5.0
 
 
 class Standpoint(NamedTuple):
@@ -31,6 +35,15 @@ class Standpoint(NamedTuple):
     velocity_ecef_mps: Array
     sigma_velocity_mps: float
     has_doppler: bool
+    bearings: dict[int, Bearing]  # of satellites with no ephemeris
+
+
+class _DopplerFit(NamedTuple):
+    solution_mps: Array  # the Earth-fixed velocity, then the clock's drift
+    scatter_mps: float
+    design: Array
+    weights: Array
+    misfit_mps: Array
 
 
 def _robust_fit(design: Array, values: Array, weights: Array, spread: float) -> Array:
@@ -54,12 +67,14 @@ class Locator:
         self._orbits = orbits
         self._last: Standpoint | None = None
         self._located_t = -np.inf
+        self._bearings = Bearings()
 
     def locate(self, epoch: Epoch, given: Position | None = None) -> Standpoint | None:
         """The receiver at this epoch. A `given` position serves where the satellites give none."""
         epoch = epoch.rows(np.unique(epoch.satellite, return_index=True)[1])
         states = self._orbits.at_transmission(epoch.satellite, epoch.t_gps_s, epoch.code_m)
         known = np.isfinite(states.clock_m)
+        uncharted = None if known.all() else epoch.rows(~known)
         epoch, states = epoch.rows(known), SatelliteStates(*(column[known] for column in states))
 
         try:
@@ -74,10 +89,37 @@ class Locator:
             site = Site.at(last.site.position_ecef_m + last.velocity_ecef_mps * (epoch.t - last.t))
         else:
             return None
-        measured = _from_doppler(epoch, sight(states, site))
-        velocity = measured or self._from_track(epoch.t, site)
-        self._last = Standpoint(epoch.t, site, *velocity, measured is not None)
+        fit = _from_doppler(epoch, sight(states, site))
+        if fit is None:
+            velocity = self._from_track(epoch.t, site)
+        else:
+            velocity = fit.solution_mps[:3], fit.scatter_mps
+            if uncharted is not None:
+                self._take_bearings(uncharted, fit, site)
+        bearings = self._bearings.known(epoch.t)
+        self._last = Standpoint(epoch.t, site, *velocity, fit is not None, bearings)
         return self._last
+
+    def _take_bearings(self, epoch: Epoch, fit: _DopplerFit, site: Site) -> None:
+        to_enu = np.eye(4)
+        to_enu[:3, :3] = site.axes_ecef
+        own_mps, spare = to_enu @ fit.solution_mps, len(fit.weights) - 4
+        if spare < 2 or not self._bearings.is_due(epoch.t, own_mps):
+            return
+        # From the misfits' mean size, as the robust fit makes their median nearly zero.
+        mean_mps = float(abs(fit.misfit_mps) @ np.sqrt(fit.weights)) / spare
+        sigma_mps = max(_SIGMA_PER_MEAN * mean_mps, _LEAST_RATE_MPS)
+        design = fit.design @ to_enu.T
+        covariance = sigma_mps**2 * np.linalg.inv(
+            design.T * fit.weights @ design + 1e-9 * np.eye(4)
+        )
+        rates = zip(
+            (-epoch.doppler_hz * epoch.wavelength_m).tolist(),
+            (sigma_mps**2 / _strength(epoch)).tolist(),
+            strict=True,
+        )
+        by_satellite = dict(zip(epoch.satellite.tolist(), rates, strict=True))
+        self._bearings.follow(epoch.t, by_satellite, OwnMotion(own_mps, covariance))
 
     def _from_code(self, epoch: Epoch, states: SatelliteStates) -> Site | None:
         signal = epoch.satellite // 100 * 10 + epoch.band
@@ -127,17 +169,25 @@ def _from_localizer(given: Position | None, t: float) -> Site | None:
     return Site.at(ecef_from_geodetic(given.lat_deg, given.lon_deg, np.nan_to_num(given.alt_m)))
 
 
-def _from_doppler(epoch: Epoch, seen: Sight) -> tuple[Array, float] | None:
+def _from_doppler(epoch: Epoch, seen: Sight) -> _DopplerFit | None:
     misfit_mps = -epoch.doppler_hz * epoch.wavelength_m - seen.rate_mps
     rows = np.isfinite(misfit_mps)
     if rows.sum() < 5:
         return None
     design = np.hstack([-seen.towards_ecef[rows], np.ones((rows.sum(), 1))])
-    solution = _robust_fit(design, misfit_mps[rows], _weights(epoch, seen)[rows], _RATE_SPREAD_MPS)
-    scatter_mps = np.sqrt(np.sum((misfit_mps[rows] - design @ solution) ** 2) / (rows.sum() - 4))
-    return (solution[:3], max(float(scatter_mps), 0.03)) if scatter_mps < 5 else None
+    weights = _weights(epoch, seen)[rows]
+    solution = _robust_fit(design, misfit_mps[rows], weights, _RATE_SPREAD_MPS)
+    left_mps = misfit_mps[rows] - design @ solution
+    scatter_mps = math.hypot(*left_mps) / math.sqrt(len(left_mps) - 4)
+    if not scatter_mps < _MAX_RATE_SCATTER_MPS:
+        return None
+    return _DopplerFit(solution, max(scatter_mps, _LEAST_RATE_MPS), design, weights, left_mps)
+
+
+def _strength(epoch: Epoch) -> Array:
+    """The signals' power, as a share of a strong one's."""
+    return 10 ** (np.clip(np.nan_to_num(epoch.cn0_dbhz, nan=40.0), 10, 45) / 10 - 4.5)
 
 
 def _weights(epoch: Epoch, seen: Sight) -> Array:
-    strength = 10 ** (np.clip(np.nan_to_num(epoch.cn0_dbhz, nan=40.0), 10, 45) / 10 - 4.5)
-    return strength * np.maximum(seen.sin_elevation, 0.1)
+    return _strength(epoch) * np.maximum(seen.sin_elevation, 0.1)

@@ -18,6 +18,7 @@ from .single_point import Standpoint
 DOUBT_S = 5.0  # how long a jump makes the prediction less trusted
 _MAX_DOUBT_M2PS = 1.0
 _MAX_SLIP_MPS = 2.0
+_ODOMETRY_MPS = 0.2  # the sigma of A's velocity where it comes from odometry
 
 
 class Travel:
@@ -72,7 +73,7 @@ def with_odometry(own: Standpoint, vehicles: Vehicles, mean: Array) -> Standpoin
         return own
     # With one vehicle's odometry, the velocity state is the other's whole velocity.
     velocity_mps = dynamics.velocity(vehicles, 0, mean) if leg_a else -mean[VELOCITY]
-    return own._replace(velocity_ecef_mps=velocity_mps, sigma_velocity_mps=0.2)
+    return own._replace(velocity_ecef_mps=velocity_mps, sigma_velocity_mps=_ODOMETRY_MPS)
 
 
 def doppler_misfit(

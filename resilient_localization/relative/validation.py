@@ -12,9 +12,9 @@ from ..core.gnss_records import Flags, Integers
 from .consistency import double_differences
 from .integer_search import Lattice
 
-MAX_SEARCHED = 22
+MAX_SEARCHED = 22  # at once, to bound the time
 MIN_DIRECTIONS = 4  # three fit any integers
-MIN_RATIO = 2.0
+MIN_RATIO = 2.0  # of the second-best candidate's squared distance to the best one's
 MIN_SUCCESS = 0.9
 _HOPELESS_CYCLES = 0.25  # the geometric mean of the sigmas
 
@@ -56,6 +56,7 @@ def paired(group: Integers, chosen: Flags) -> Integers:
 
 def is_plausible(distance: float, count: int) -> bool:
     """Whether so many floats may be this far from their true integers."""
+    # Well beyond chi-squared's 99.9 %, as multipath is not Gaussian.
     return distance <= 2.5 * count + 12
 
 
