@@ -13,6 +13,7 @@ from .track import Track
 from .waypoints import Waypoint
 
 HPL_SIGMAS = 3.4  # 3.03 holds 99 % of a Gaussian error; real tails are longer
+LATENCY_SHARE = 0.25  # the sigma of a learned latency: the wheels' own hides some of it
 NO_VARIANCE = (nan, nan, nan)
 
 
@@ -28,6 +29,7 @@ class Outlook:
         self._x = x = track.x.tolist()
         self._gain = model.gain(x[model.HEADING], x[model.SCALE], track.aligned)[0]
         self._turn_rad, self._scale = phase(self._gain), track.scale()[0]
+        self._latency_s = track.fix_latency_s()
         self._var_yaw_rad2 = track.heading_variance_rad2()
         self._spread_m2 = (*track.level_covariance_m2(), track.cov.item(model.UP, model.UP))
 
@@ -44,11 +46,13 @@ class Outlook:
 
         dt_s, sigma_mps = now.t - at.t, now.sigma_speed_mps
         step_m = complex(now.x_m - at.x_m, now.y_m - at.y_m)
-        step_m += rect((x[model.SLIP] + x[model.SPEED] * sigma_mps) * dt_s, yaw_rad)
+        late_m = now.speed_mps * self._latency_s
+        step_m += rect((x[model.SLIP] + x[model.SPEED] * sigma_mps) * dt_s + late_m, yaw_rad)
         place_m = complex(x[model.EAST], x[model.NORTH]) + self._gain * step_m
         lat_deg, lon_deg = track.geodetic(place_m)
         var_east, var_north, cov, var_up = self._spread_m2
-        since_m2 = (sigma_mps * dt_s) ** 2 + min(var_yaw, 1.0) * abs(step_m) ** 2
+        since_m2 = (sigma_mps * dt_s) ** 2 + (LATENCY_SHARE * late_m) ** 2
+        since_m2 += min(var_yaw, 1.0) * abs(step_m) ** 2
         var_east, var_north = var_east + since_m2, var_north + since_m2
         hpl_m = HPL_SIGMAS * sqrt(largest_variance(var_east, var_north, cov))
         if back_m := self._back_m:  # the track that lost lies two sigmas away

@@ -299,7 +299,7 @@ class ResilientGate(Gate):
         """Let a rival lead, and remember the way back."""
         t, loser, support_s = sighting.fix.t, self.track, self._support_s
         shift_m = loser.offset_m(rival.track)
-        doubt_s = BRIEF_DOUBT_S if rival.onset.after_gap else 0.0
+        doubt_s = CAPTURE_MEMORY_S if rival.onset.after_gap else 0.0
         forget_s = self._max_offset_s
         if (undone := self._moves.undone_by(rival.first_miss_m, t)) is not None:
             self._support_s = self._moves.moves[undone].support_s

@@ -137,6 +137,7 @@ class GateStage:
                 "heading": "known" if pose.heading_known else "unknown",
                 "hpl_m": pose.hpl_m,
                 "wheel_scale": pose.wheel_scale,
+                "fix_latency_s": track.fix_latency_s(),
                 "receiver_error_over_claim": abs(complex(track.noise.white, track.noise.wander)),
             }
         return status

@@ -31,6 +31,7 @@ HEIGHT_SIGMAS = 5.0
 HEIGHT_PATIENCE_S = 10.0
 VELOCITY_GATE = 14.0
 SAVED_SCALE_SIGMA = 0.005
+LEAST_LATENCY_S = 0.015
 
 
 class Track:
@@ -245,6 +246,17 @@ class Track:
         if self.aligned:
             return self.x.item(SCALE), self.cov.item(SCALE, SCALE)
         return self._scale_prior[0], (self._scale_prior[1] or model.SCALE_SIGMA) ** 2
+
+    def fix_latency_s(self) -> float:
+        """How much older than their stamps centimetre fixes are, once that is beyond doubt.
+
+        Wheels cannot tell the future: where they seem to lead the fixes, the fixes are late.
+        """
+        lead_s = -self.x.item(model.WHEEL_LAG)
+        if lead_s < LEAST_LATENCY_S:
+            return 0.0
+        sure_s = lead_s - 3 * sqrt(self.cov[model.WHEEL_LAG, model.WHEEL_LAG])
+        return lead_s * max(0.0, min(sure_s / LEAST_LATENCY_S - 1, 1.0))
 
     def local_m(self, lat_deg: float, lon_deg: float) -> complex:
         """A place, from the track's own origin."""
