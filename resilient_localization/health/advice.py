@@ -16,6 +16,11 @@ LEAST_LEAD_S = 1.5
 SETUP_KEYS = {"imu_mounting", "gyro_unit", "speed_unit", "imu_lead"}  # all else is wrong with these
 
 Problem = tuple[Level, str, str]  # with its message and its remedy
+BLANK_GYRO: Problem = (
+    Level.ERROR,
+    "The gyro reads exactly 0 while the vehicle turns.",
+    "Make the driver fill in angular_velocity: the orientation is not used.",
+)
 
 
 @dataclass
@@ -25,6 +30,7 @@ class Found:
     gravity: Gravity = field(default_factory=Gravity)
     forward_deg: float | None = None  # the vehicle's x axis, from that of the levelled IMU
     gyro_factor: float = 1.0
+    is_gyro_blank: bool = False
     speed_unit: float = 1.0
     speed_reversed: Level = Level.OK
     imu_lead_s: float = 0.0
@@ -48,7 +54,9 @@ def problems(found: Found, settings: Settings, mounting: Quaternion) -> dict[str
     return {
         "accelerometer_unit": _accelerometer(sign * found.gravity.factor, settings),
         "imu_mounting": None if is_negated else _mounting(found, mounting),
-        "gyro_unit": _gyro(sign * found.gyro_factor, settings),
+        "gyro_unit": BLANK_GYRO
+        if found.is_gyro_blank
+        else _gyro(sign * found.gyro_factor, settings),
         "speed_unit": _speed(found, settings),
         "imu_lead": _lead(found.imu_lead_s),
     }

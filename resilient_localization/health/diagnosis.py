@@ -23,6 +23,8 @@ LEAST_GRAVITY_SLOTS = 4
 SPINNING_RPS = 5.0  # no vehicle turns this fast for seconds on end
 LEAST_DISTANCE_M = 20.0
 LONG_REVERSE_M = 300.0
+SMOOTH_BENDS, SMOOTH_BEND_RAD = 8, radians(45.0)
+CLEAR_TURN_RAD = radians(75.0)
 EARLY_SLOTS = 120
 # Slots between comparisons of the sensors: at first, later, and once they have proved each other.
 OFTEN, SELDOM, PROVED = 10, 40, 240
@@ -96,6 +98,10 @@ class Diagnosis:
         ahead, left, _ = _turned(level, table[:, FORCE]) * settings.accel_scale
         force = _smoothed(ahead + 1j * np.nan_to_num(left)) * found.gravity.factor
         speed = table[:, SPEED] * settings.speed_scale
+        is_blank = np.isfinite(rate).any() and not np.nan_to_num(rate).any()
+        found.is_gyro_blank = bool(is_blank) and (
+            found.is_gyro_blank or _has_turned(table[:, WHEEL_RATE], chords)
+        )
         if np.isfinite(speed).any():
             true_rate = rate / found.gyro_factor
             push = evidence.push_fit(force, _gain(speed), _smoothed(rate * speed), 0.3)
@@ -159,6 +165,15 @@ def _turned(turn: Quaternion, vectors: Series) -> Series:
     matrix = np.array([rotations.rotated(turn, axis) for axis in axes])
     is_unknown = np.isnan(vectors) @ (abs(matrix) > 0.2)
     return np.where(is_unknown, np.nan, np.nan_to_num(vectors) @ matrix).T
+
+
+def _has_turned(wheel_rate: Series, chords: Series) -> bool:
+    """By the wheels, or by a track that bends smoothly, as a receiver's noise does not."""
+    bends_rad = np.angle(chords[1:] * chords[:-1].conj())
+    stretches = np.split(bends_rad, np.flatnonzero(abs(bends_rad) > SMOOTH_BEND_RAD))
+    steps_rad = [stretch[1:] for stretch in stretches if len(stretch) > SMOOTH_BENDS]
+    steps_rad.append(np.nan_to_num(wheel_rate) * SLOT_S)
+    return any(np.ptp(np.cumsum(steps)) > CLEAR_TURN_RAD for steps in steps_rad)
 
 
 def _gain(speed: Series) -> Series:

@@ -156,7 +156,8 @@ class Screen:
 
     def _skip(self, sensor: str, record: Record, reason: str) -> list[Record]:
         t = next(t for t in (getattr(record, "t", nan), self._timeline.now, 0.0) if isfinite(t))
-        return self._findings.skip(t, sensor, record, reason)
+        out = self._findings.skip(t, sensor, record, reason)
+        return out + self._timeline.check_stall(record) if isinstance(record, Stamped) else out
 
 
 def _within(vector: tuple[float, ...], limit: float) -> bool:

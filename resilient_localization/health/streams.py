@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from math import inf
+from math import inf, nan
 from typing import NamedTuple
 
 from ..core.records import Attitude, Fix, ImuSample, LocalOdometry, SpeedSample
@@ -37,6 +37,7 @@ class Stream:
     zeros: int = 0
     held: list[Held] = field(default_factory=list)
     lag: tuple[float, float] | None = None  # since when it has trailed the others, and by how much
+    stall: tuple[float, int] = (nan, 0)  # the time that has not moved, and the skips before it
 
 
 def new_streams(max_fix_delay_s: float) -> dict[type, Stream]:

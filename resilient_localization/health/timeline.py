@@ -26,6 +26,7 @@ YOUNG_S = 10.0  # until then, a restart loses nothing
 LONGEST_GAP_S = 3600.0
 OTHER_EPOCH_S = 86400.0
 MAX_HELD = 2000
+STALLED_SKIPS = 100
 ZEROS_IN_A_ROW = 3  # one zero may be the start of simulated time
 
 ONE_CLOCK = (
@@ -48,7 +49,9 @@ class Timeline:
         """The records that can be passed on now, with any notices, verdicts and restart."""
         stream = self.streams[type(record)]
         if not isfinite(record.t):
-            return self._skip(stream, record, "its stamp is not a number")
+            return self._skip(stream, record, "its stamp is not a number") + self.check_stall(
+                record
+            )
         stream.zeros = stream.zeros + 1 if record.t == 0 else 0
         if stream.zeros >= ZEROS_IN_A_ROW:
             return self._add_unstamped(stream, record)
@@ -59,7 +62,7 @@ class Timeline:
             return self._release(stream, before=t) + self._pass(stream, record, t)
         if stream.last - stream.late_s <= t <= stream.last:
             fault = "repeats the last" if t == stream.last else "is older than the last"
-            return self._skip(stream, record, f"its stamp {fault}")
+            return self._skip(stream, record, f"its stamp {fault}") + self.check_stall(record)
         out: list[Record] = []
         if stream.held and not abs(record.t - stream.held[-1].record.t) <= stream.step_s:
             out = self._release(stream, before=-inf)
@@ -77,6 +80,16 @@ class Timeline:
                 )
             out += self._check_silence(stream) + self._check_lag(stream)
         return out
+
+    def check_stall(self, skipped: Stamped) -> list[Record]:
+        """Name a stream that is skipped while no other moves time on: `check` then never runs."""
+        stream = self.streams[type(skipped)]
+        skips = self._findings.counts[f"skipped_{stream.key}"]
+        if stream.stall[0] != self.now:
+            stream.stall = (self.now, skips)
+        if skips - stream.stall[1] < STALLED_SKIPS:
+            return []
+        return self._name_silence(stream, next(filter(isfinite, (self.now, skipped.t, 0.0))))
 
     def finish(self) -> list[Record]:
         """Skip what is still held at the end of a log."""
@@ -231,6 +244,9 @@ class Timeline:
             return self._findings.end(stream.last, key, f"The {stream.name} is back.")
         if self.now - self._resumed <= stream.silent_s:
             return []
+        return self._name_silence(stream, max(stream.last, self._resumed))
+
+    def _name_silence(self, stream: Stream, t: float) -> list[Record]:
         skip = self._findings.last_skip.get(stream.key)
         what = f"gives nothing usable ({skip})" if skip else "has fallen silent"
         message = f"The {stream.name} {what}. {stream.when_silent}"
@@ -238,7 +254,7 @@ class Timeline:
         if stream is self.streams[Fix]:
             remedy = "Under a roof this is normal. Otherwise check the antenna and the driver."
         level = Level.WARN if stream.key in ("gnss", "speed") else Level.ERROR
-        return self._findings.begin(max(stream.last, self._resumed), key, level, message, remedy)
+        return self._findings.begin(t, f"{stream.key}_silent", level, message, remedy)
 
     def _check_lag(self, stream: Stream) -> list[Record]:
         """A clock that drifts never steps out of line, but it comes to trail the others."""

@@ -132,6 +132,12 @@ def test_without_gnss_the_accelerometer_is_the_witness(sensor, factor):
     assert list(holding(screened(records))) == [f"{sensor}_unit"]
 
 
+def test_a_gyro_that_is_not_filled_in_is_named_once_the_vehicle_has_turned():
+    notice = holding(screened(scaled(drive().records, gyro=0.0)))["gyro_unit"]
+    assert "exactly 0" in notice.message
+    assert notice.t > START_T + 10  # the first turn starts here
+
+
 def test_an_accelerometer_without_gravity_is_named_and_left_out_from_the_first_sample():
     records = changed(drive().records, ImuSample, lambda r: r._replace(az=r.az - 9.81))
     outputs = screened(records)

@@ -1,4 +1,4 @@
-from math import inf, isnan, nan
+from math import inf, isfinite, isnan, nan
 
 import pytest
 from screen_samples import T0, changed, holding, only, parked, raised, screened
@@ -83,6 +83,26 @@ def test_limits_follow_the_units():
 def test_a_sensor_that_never_gives_anything_usable_is_named():
     outputs = screened(changed(parked(), ImuSample, lambda r: r._replace(gz=nan)))
     assert "not numbers" in holding(outputs)["imu_silent"].message
+
+
+@pytest.mark.parametrize("sound_s", [0, 4])
+@pytest.mark.parametrize(
+    ("kind", "spoilt", "words"),
+    [
+        (ImuSample, {"gz": nan}, "not numbers"),
+        (ImuSample, {"t": T0 + 3.9}, "its stamp"),
+        (ImuSample, {"t": nan}, "its stamp is not a number"),
+        (SpeedSample, {"speed_mps": nan}, "not a number"),
+    ],
+)
+def test_so_is_one_that_no_other_sensor_can_time(kind, spoilt, words, sound_s):
+    records = parked(20, kind)
+    outputs = screened([r._replace(**spoilt) if r.t >= T0 + sound_s else r for r in records])
+    (notice,) = holding(outputs).values()
+    assert words in notice.message and isfinite(notice.t)
+    assert not holding(
+        screened([*(r._replace(**spoilt) for r in records), *parked(8, kind, T0 + 4)])
+    )
 
 
 def test_a_receiver_without_a_fix_is_named_until_it_has_one():
