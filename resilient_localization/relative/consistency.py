@@ -68,15 +68,21 @@ class Outcome(NamedTuple):
     jump_variance: float
 
 
+def first_of_group(group: Integers) -> Integers:
+    """For each row, the first row of its group."""
+    first: dict[int, int] = {}
+    return np.array(
+        [first.setdefault(name, row) for row, name in enumerate(group.tolist())], dtype=np.int64
+    )
+
+
 def double_differences(
     covariance: Array, groups: Integers | None, used: Flags | None = None
 ) -> Array:
     """The matrix that takes from each used row the most precise one of its group."""
     order = np.argsort(covariance.diagonal())
     order = order if used is None else order[used[order]]
-    names = np.zeros(len(order)) if groups is None else groups[order]
-    _, first, member = np.unique(names, return_index=True, return_inverse=True)
-    references = order[first][member]
+    references = order[np.zeros_like(order) if groups is None else first_of_group(groups[order])]
     others = order != references
     matrix = np.zeros((others.sum(), len(covariance)))
     rows = np.arange(len(matrix))
@@ -170,15 +176,15 @@ def reweigh(innovation: Array, whitening: Array, gate: Gate) -> Weights:
         squared = sigmas**2
         doubted = (squared / gate.trusted_sigmas**2) ** gate.fading
         factor = np.where(squared > gate.sigmas**2, _REFUSED * squared, doubted)
-        factor = np.clip(factor, 1.0, 1e9)
+        factor = np.minimum(np.maximum(factor, 1.0), 1e9)
         unsuited = abs(np.log(factor * variance * precision))
-        worst = int(np.argmax(unsuited))
+        worst = int(unsuited.argmax())
         if unsuited[worst] < _SETTLED:
             break
         change = (factor[worst] - 1) * variance[worst] - extra[worst]
         column = information[worst].copy()
         growth = max(1 + change * precision[worst], 1e-12)
-        information -= np.outer(column * (change / growth), column)
+        information -= (column * (change / growth))[:, None] * column
         extra[worst] = max(extra[worst] + change, 0.0)
         cost += math.log(growth)
     return Weights(misfits, sigmas, extra, cost + float(innovation @ information @ innovation))

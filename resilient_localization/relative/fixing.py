@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.geodesy import Array
 from ..core.gnss_records import Integers
-from .consistency import Gate, reweigh, whiten
+from .consistency import Gate, first_of_group, reweigh, whiten
 from .dynamics import MOTION
 from .estimate import Design, Estimate, Kind
 from .phase_update import Phases
@@ -23,7 +23,6 @@ from .validation import (
     MIN_DIRECTIONS,
     Floats,
     directions,
-    first_of_group,
     is_beaten,
     is_plausible,
     paired,

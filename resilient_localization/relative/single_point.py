@@ -119,7 +119,9 @@ class Locator:
             strict=True,
         )
         by_satellite = dict(zip(epoch.satellite.tolist(), rates, strict=True))
-        self._bearings.follow(epoch.t, by_satellite, OwnMotion(own_mps, covariance))
+        self._bearings.follow(
+            epoch.t, by_satellite, OwnMotion(own_mps, np.asarray(covariance, float))
+        )
 
     def _from_code(self, epoch: Epoch, states: SatelliteStates) -> Site | None:
         signal = epoch.satellite // 100 * 10 + epoch.band

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.geodesy import Array
 from ..core.gnss_records import Flags, Integers
-from .consistency import double_differences
+from .consistency import double_differences, first_of_group
 from .integer_search import Lattice
 
 MAX_SEARCHED = 22  # at once, to bound the time
@@ -37,14 +37,6 @@ def directions(satellite: Integers) -> int:
     """How many differences between satellites there are, however many signals each has."""
     satellites = set(satellite.tolist())
     return len(satellites) - len({number // 100 for number in satellites})
-
-
-def first_of_group(group: Integers) -> Integers:
-    """For each row, the first row of its group."""
-    first: dict[int, int] = {}
-    return np.array(
-        [first.setdefault(name, row) for row, name in enumerate(group.tolist())], dtype=np.int64
-    )
 
 
 def paired(group: Integers, chosen: Flags) -> Integers:
