@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 
@@ -30,7 +31,9 @@ class Sampler:
                 namespace=owner.get_namespace(),
                 use_global_arguments=False,
                 enable_rosout=False,
+                # It would never answer a service.
                 start_parameter_services=False,
+                parameter_overrides=[Parameter("start_type_description_service", value=False)],
             )
             owner.at_end(self._node.destroy_node)
         qos = QoSProfile(depth=count, reliability=ReliabilityPolicy.BEST_EFFORT)

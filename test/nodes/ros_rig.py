@@ -97,6 +97,9 @@ class Rig(contextlib.ExitStack):
         patch.setenv("ROS_LOG_DIR", str(folder / "ros_log"))
         patch.setenv("PYTHONUNBUFFERED", "1")
         patch.setenv("ROS_PYTHON_CHECK_FIELDS", "1")  # as Humble always does
+        if sys.dont_write_bytecode:  # compiling all its imports would double each node's start
+            patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+            patch.setenv("PYTHONPYCACHEPREFIX", str(folder.parent / "bytecode"))
         patch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         self.callback(rclpy.shutdown)

@@ -16,6 +16,7 @@ from resilient_localization.formats.gnss_frames import rtcm_frame
 from resilient_localization.formats.gnss_stream import StreamDecoder
 from resilient_localization.formats.rinex_writer import write_navigation, write_observations
 from resilient_localization.formats.rtcm_writer import RtcmEncoder
+from resilient_localization.nodes import pacing
 from resilient_localization.nodes.gnss_raw import GnssRawNode
 from resilient_localization.simulation.convoy import Convoy, simulate_convoy
 
@@ -45,13 +46,14 @@ def test_a_port_gives_one_message_an_epoch_and_is_opened_again(rig):
         os.close(port)
 
 
-def test_a_file_is_played_to_its_end_with_the_ephemerides_of_another(rig):
+def test_a_file_is_played_to_its_end_with_the_ephemerides_of_another(rig, monkeypatch):
+    monkeypatch.setattr(pacing, "SETTLE_S", 0.1)
     write_observations(rig.folder / "a.obs", EPOCHS)
     write_navigation(rig.folder / "a.nav", ORBITS)
     files = {"raw_file": str(rig.folder / "a.obs"), "navigation_files": [str(rig.folder / "a.nav")]}
     node = rig.add(GnssRawNode, play_rate=50.0, **files)
     received = rig.collect(UInt8MultiArray, "gnss/raw")
-    rig.until(node.finished.done)
+    rig.until(lambda: node.finished.done() and len(received) >= len(EPOCHS))
     records = StreamDecoder().feed(b"".join(bytes(x.data) for x in received))
     assert len(received) == len(EPOCHS)
     assert_same_epochs(epochs_of(records), EPOCHS, 2e-3, but=["phase_cycles"])
