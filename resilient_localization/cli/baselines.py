@@ -17,6 +17,9 @@ from ..formats.table_writer import TableWriter
 from ..formats.tables import TableReader
 from ..relative.records import Baseline
 from ..relative.stage import RelativeStage
+from ..report.page import Facts
+from ..report.pair import write_pair_report
+from ..report.scores import score_baseline
 from .progress import Progress
 from .summary import notice_lines
 
@@ -108,9 +111,7 @@ def find_baselines(
     with closing(EventWriter(folder / EVENTS)) as events:
         events.add(logs.notices)
     if report:
-        from ..report.pair import write_pair_report
-
-        facts = {"A": str(logs.a), "B": str(logs.b), **asdict(settings), **status}
+        facts = Facts({"A": logs.a, "B": logs.b}, asdict(settings), status)
         write_pair_report(folder, f"{logs.b.name} from {logs.a.name}", facts)
     return lines + [line for notice in logs.notices for line in notice_lines(*notice[2:])]
 
@@ -123,8 +124,6 @@ def _copy_truth(source: Path, target: Path) -> None:
 
 
 def _score(logs: PairLogs, truth: Path, folder: Path) -> list[str]:
-    from ..report.scores import score_baseline
-
     if score := score_baseline(folder / BASELINE, folder / TRUTH):
         return [f"{'error':9}{score.text()}"]
     logs.warn(

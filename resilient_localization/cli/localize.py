@@ -25,6 +25,7 @@ from ..formats.inputs import open_inputs
 from ..formats.source import Source
 from ..pipeline import Localizer
 from ..report.drive import write_drive_report
+from ..report.page import Facts
 from ..report.scores import score_drive
 from ..smoothing import Smoother
 from .progress import Progress, explained_if_slow
@@ -76,6 +77,7 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
         "format_version": FORMAT_VERSION,
         "program_version": __version__,
         "inputs": source.names(),
+        "ignored": source.ignored,
         "settings": job.values,
         "gate": settings.gate,
         "duration_s": track.duration_s,
@@ -87,7 +89,7 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
         "status": localizer.status(),
         "calibration": localizer.calibration()._asdict(),
     }
-    if job.compare:
+    if job.compare and track.fixes:
         summary["compare"] = {}
         for gate in (gate for gate in GATES if gate != settings.gate):
             place = folder / "compare" / gate
@@ -102,7 +104,8 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
     text = json.dumps(_without_nan(summary), indent=2)
     (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
     if job.report:
-        facts = {**summary["inputs"], **job.values, **summary["status"], "version": __version__}
+        inputs = source.names() | {"ignored": "; ".join(source.ignored)}
+        facts = Facts(inputs, job.values, summary["status"])
         write_drive_report(folder, paths[0].resolve().name, settings.gate, facts)
     return Outcome(summary, localizer.calibration())
 

@@ -19,6 +19,7 @@ def drive_lines(summary: Summary) -> Iterator[str]:
     """The summary of one drive."""
     for sensor, label in _SENSORS.items():
         yield f"{label:9}{summary['inputs'].get(sensor, 'none')}"
+    yield from (f"{'ignored':9}{text}" for text in summary["ignored"])
     yield f"{'track':9}{_track(summary)}"
     if summary["fixes"]:
         verdicts = _verdicts(summary["fixes"], summary["accepted_fixes"])
@@ -44,10 +45,11 @@ def drive_lines(summary: Summary) -> Iterator[str]:
         yield from notice_lines(
             Level[notice["level"]], notice["message"] + passed, notice["remedy"]
         )
-    if "compare" in summary and summary["fixes"]:
+    if "compare" in summary:
         gates = {summary["gate"]: summary, **summary["compare"]}
+        rows = [("gate", *_HEADINGS), *((gate, *_cells(counts)) for gate, counts in gates.items())]
         yield ""
-        yield from table_lines([("gate", *_HEADINGS), *((g, *_cells(s)) for g, s in gates.items())])
+        yield from table_lines(rows if summary["error"] else [row[:-2] for row in rows])
         yield ""
 
 

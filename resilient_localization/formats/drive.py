@@ -20,6 +20,9 @@ _COLUMNS = {
     "speed": "t* speed* yaw_rate",
     "gnss": "t* lat* lon* alt status satellites hdop sigma_e sigma_n sigma_u ve vn vu",
 }
+_NAMES = "imu.csv, speed.csv, gnss.csv"
+_LOG_SUFFIXES = (".csv", ".nmea", ".log")
+_MAX_LISTED = 8
 
 
 def drive_files(folder: Path) -> dict[str, Path]:
@@ -37,7 +40,12 @@ def drive_files(folder: Path) -> dict[str, Path]:
 def open_drive(folder: Path, replaced: Collection[str] = ()) -> Source:
     """Read and check the folder's tables, but those of sensors that come from elsewhere."""
     source = Source()
-    for name, path in drive_files(folder).items():
+    files = drive_files(folder)
+    if _COLUMNS.keys() - files.keys() - set(replaced):
+        logs = {path for path in folder.iterdir() if path.suffix.lower() in _LOG_SUFFIXES}
+        if spare := sorted(path.name for path in logs - set(files.values())):
+            source.ignored.append(f"{_some(spare)} in {folder}: its tables can be {_NAMES}")
+    for name, path in files.items():
         if name == "truth":
             source.truth = read_truth(path)
         elif name not in replaced:
@@ -53,6 +61,9 @@ def add_table(source: Source, sensor: str, path: Path) -> None:
     order = [[*required, *optional].index(name.rstrip("*")) for name in columns]
     reader = TableReader(path, required, optional, may_be_empty=sensor != "imu")
     rows = Spool(block[:, order] for block in reader)
+    if spare := reader.spare_columns():
+        known = ", ".join(required + optional)
+        source.ignored.append(f"{_some(spare)} in {path}: its columns can be {known}")
     if reader.cut_line:
         source.warn(path, f"{sensor}_cut", f"line {reader.cut_line} is cut short and was left out")
     if sensor == "imu" and all(np.isnan(block[:, columns.index("gz*")]).all() for block in rows):
@@ -61,6 +72,10 @@ def add_table(source: Source, sensor: str, path: Path) -> None:
         source.channels[sensor] = Channel(str(path), rows)
     else:
         source.warn(path, f"{sensor}_empty", "there are no rows below the header")
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_MAX_LISTED]) + " and more" * (len(names) > _MAX_LISTED)
 
 
 def read_truth(path: Path) -> Spool:

@@ -51,6 +51,7 @@ class Source:
     recording: Recording | None = None
     truth: Spool | None = None  # rows of TRUTH_COLUMNS
     notices: list[Notice] = field(default_factory=list)  # may grow while it is read
+    ignored: list[str] = field(default_factory=list)  # files and columns that may be misnamed
 
     def names(self) -> dict[str, str]:
         """Where each sensor's measurements come from."""

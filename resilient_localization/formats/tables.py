@@ -49,6 +49,12 @@ class TableReader:
         self._first_block = "".join(text.split("\n", self._header.lines)[self._header.lines :])
         self._mark = ""
 
+    def spare_columns(self) -> list[str]:
+        """The columns that are not read, if one that is wanted is absent: they may be misnamed."""
+        indices, names = self._header.indices, [cell.strip() for cell in self._header.cells]
+        spare = [name for i, name in enumerate(names) if name and i not in indices]
+        return spare if None in indices else []
+
     def __iter__(self) -> Iterator[Array]:
         count = 0
         first = (self._header.lines + 1, self._first_block)

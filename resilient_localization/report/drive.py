@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
 
 from ..core.records import Level
@@ -11,7 +10,7 @@ from .compare import add_comparison
 from .drive_data import STATES, TRACK_POINTS, Estimate, Fixes, map_frame, read_truth
 from .drive_layers import fix_layers, ratio_layers, reset_layer
 from .events import Events
-from .page import Page, Plot
+from .page import Facts, Page, Plot
 from .plots import Block, Plotter, chart, plan, with_data
 from .verdict import worst_moments
 from .words import metres
@@ -19,7 +18,7 @@ from .words import metres
 FIX_SLOTS = 5000
 
 
-def write_drive_report(folder: Path, title: str, gate: str, facts: Mapping[str, object]) -> Path:
+def write_drive_report(folder: Path, title: str, gate: str, facts: Facts) -> Path:
     """Write the page for the run with this gate, and for any comparison and smoothed track."""
     track_csv, truth_csv = folder / "trajectory.csv", folder / "truth.csv"
     frame = map_frame(track_csv)
@@ -58,7 +57,7 @@ def write_drive_report(folder: Path, title: str, gate: str, facts: Mapping[str, 
         )
     charts = [
         _lanes(plotter, fixes, hindsight, events),
-        *_charts(plotter, estimate, fixes, smoothed),
+        *_charts(plotter, estimate, fixes, smoothed, has_wheels="speed" in facts.inputs),
     ]
     heading = f"Track with the {gate} gate" if frame else "Dead reckoning"
     page.add_explorer(lead, plan(heading, about, layers), with_data(charts))
@@ -79,9 +78,11 @@ def _lanes(plotter: Plotter, fixes: Fixes, hindsight: Fixes | None, events: Even
 
 
 def _charts(
-    plotter: Plotter, estimate: Estimate, fixes: Fixes, smoothed: Estimate | None
+    plotter: Plotter, estimate: Estimate, fixes: Fixes, smoothed: Estimate | None, has_wheels: bool
 ) -> list[Plot]:
     rows = {name: curve.rows for name, curve in estimate.curves.items()}
+    if not (has_wheels and estimate.is_located):  # then there is no scale to learn
+        rows["wheel_scale"] = {}
     smoothed_error = smoothed.curves["error"].rows if smoothed else {}
     errors = [
         plotter.layer("protection level (hpl)", "area", "hpl", rows["hpl"]),

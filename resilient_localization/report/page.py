@@ -55,6 +55,14 @@ class Figure(NamedTuple):
     note: str = ""
 
 
+class Facts(NamedTuple):
+    """What went into a run, and what its stages held at the end."""
+
+    inputs: Mapping[str, object]
+    settings: Mapping[str, object]
+    status: Mapping[str, object]
+
+
 class Moment(NamedTuple):
     """A place in the log that is worth a look. Of each kind, the weightiest are listed."""
 
@@ -138,13 +146,17 @@ class Page:
     def add_table(self, title: str, head: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         """A table of text, if it has rows."""
         if rows:
-            body = (_row("th", head) if head else "") + "".join(_row("td", row) for row in rows)
+            body = _row("th", head) + "".join(_row("td", row) for row in rows)
             self._sections.append(f"<section>{_tag('h2', title)}<table>{body}</table></section>")
 
-    def add_facts(self, facts: Mapping[str, object]) -> None:
-        """What went in, and what the stages counted."""
-        rows = [(k, f"{v:.8g}" if isinstance(v, float) else str(v)) for k, v in facts.items()]
-        self.add_table("About this run", (), rows)
+    def add_facts(self, facts: Facts) -> None:
+        """The inputs and settings in full, and the stages' state rounded and folded away."""
+        status = {k: f"{v:.5g}" if isinstance(v, float) else v for k, v in facts.status.items()}
+        self._sections.append(
+            f'<section id="facts"><h2>About this run</h2>{_terms(facts.inputs)}'
+            f"{_terms(facts.settings, 'columns')}<details><summary>The state at the end</summary>"
+            f"{_terms(status, 'columns')}</details></section>"
+        )
 
     def write(self, folder: Path) -> Path:
         """Write report.html into the folder."""
@@ -188,6 +200,13 @@ def _problem_list(problems: Sequence[Problem]) -> str:
         for p in problems
     )
     return items and f'<ul class="problems">{items}</ul>'
+
+
+def _terms(values: Mapping[str, object], css_class: str = "") -> str:
+    """A list is written as in YAML, and an empty value is left out."""
+    texts = {k: str(list(v) if isinstance(v, tuple) else v) for k, v in values.items() if v != ""}
+    items = "".join(f"<div>{_tag('dt', k)}{_tag('dd', text)}</div>" for k, text in texts.items())
+    return items and f'<dl class="{css_class}">{items}</dl>'
 
 
 def _tag(name: str, text: str, css_class: str = "") -> str:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from ..core.records import Level
 from .events import Events
-from .page import Figure, Judgement, Moment, Page, Plot
+from .page import Facts, Figure, Judgement, Moment, Page, Plot
 from .pair_data import FIX_STATES, SATELLITE_STATES, Baseline, Satellites
 from .plots import Plotter, chart, plan, with_data
 from .verdict import accuracy, common_concerns, judgement, score_figures, worst_moments
@@ -19,7 +19,7 @@ MOSTLY_SOLVED = 0.9
 TOLERATED_WRONG_FIXES = 0.01
 
 
-def write_pair_report(folder: Path, title: str, facts: Mapping[str, object]) -> Path:
+def write_pair_report(folder: Path, title: str, facts: Facts) -> Path:
     """Write the page: the baseline, its fix state, and each satellite's verdicts."""
     baseline = Baseline(folder / "baseline.csv", folder / "truth.csv")
     stretch = baseline.stretch

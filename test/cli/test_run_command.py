@@ -94,6 +94,7 @@ def test_a_drive_gives_its_track_verdicts_summary_and_report(drive, folder, out,
     assert spike["accepted"] == "0" and float(spike["test_ratio"]) > 1 and spike["reason"]
     assert summary_of(out)["error"]["rms_m"] < 0.2
     printed = capsys.readouterr().out
+    assert "ignored  " not in printed
     assert "RMS" in printed and str(out / "report.html") in printed
     assert (out / "report.html").stat().st_size > 10_000
 
@@ -278,6 +279,16 @@ def test_an_input_that_is_no_drive_is_named(folder, out, capsys, name, message):
     (folder / "notes").write_text("hello")
     assert call(out, folder / name) == 1
     assert message in capsys.readouterr().err
+
+
+def test_files_and_columns_that_may_be_misnamed_are_listed(folder, out, capsys):
+    (folder / "gnss.csv").rename(folder / "gps.csv")
+    imu = folder / "imu.csv"
+    imu.write_text(imu.read_text().replace("ax,ay,az", "acc_x,acc_y,acc_z"))
+    assert call(out, folder) == 0
+    files, columns = (line for line in capsys.readouterr().out.splitlines() if "ignored  " in line)
+    assert "gps.csv in" in files and "gnss.csv" in files
+    assert "acc_x, acc_y, acc_z in" in columns and "ax, ay, az" in columns
 
 
 def test_a_table_on_another_clock_is_named(drive, folder, out, capsys):

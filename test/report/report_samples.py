@@ -7,9 +7,11 @@ import re
 import numpy as np
 
 from resilient_localization.core.geodesy import LocalFrame
+from resilient_localization.report.page import Facts
 
 T0 = 1_750_000_000.0
 FRAME = LocalFrame(47.0, 179.999, 0.0)  # the track crosses the date line
+FACTS = Facts({"imu": "imu.csv", "speed": "speed.csv"}, {}, {})
 HOSTILE = "</script><img src=x onerror=\"document.title='owned'\"><!-- $title & µ"
 
 

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from report_samples import HOSTILE, T0, drive_folder, pair_folder, write_events
+from report_samples import FACTS, HOSTILE, T0, drive_folder, pair_folder, write_events
 
 from resilient_localization.report.drive import write_drive_report
 from resilient_localization.report.pair import write_pair_report
@@ -75,7 +75,9 @@ def drive_page(tmp_path_factory):
     folder = drive_folder(tmp_path_factory.mktemp("drive"), reason=HOSTILE)
     write_events(folder, (T0 + 90, "reset", "", 0, "the wheels slipped", "", 2.5))
     drive_folder(folder / "compare" / "chi2", locked_out_s=40)
-    return write_drive_report(folder, HOSTILE, "resilient", {"topic": HOSTILE})
+    return write_drive_report(
+        folder, HOSTILE, "resilient", FACTS._replace(settings={"topic": HOSTILE})
+    )
 
 
 def first_of(name):
@@ -137,7 +139,7 @@ def test_the_legend_hides_a_layer(reader, drive_page):
 
 
 def test_pointing_at_a_satellite_gives_its_verdict(reader, tmp_path):
-    reader.open(write_pair_report(pair_folder(tmp_path, HOSTILE), "pair", {}))
+    reader.open(write_pair_report(pair_folder(tmp_path, HOSTILE), "pair", FACTS))
     tip = reader.point("Each satellite", "[p.xOf(35), 1.5 * p.rowHeight]")
     assert tip.startswith("G07: refused as an outlier, 0:29.5 to 0:39.5")
     assert HOSTILE in tip
@@ -145,6 +147,6 @@ def test_pointing_at_a_satellite_gives_its_verdict(reader, tmp_path):
 
 
 def test_a_page_with_no_data_still_opens(reader, tmp_path):
-    reader.open(write_drive_report(tmp_path, "empty", "resilient", {}))
+    reader.open(write_drive_report(tmp_path, "empty", "resilient", FACTS))
     assert "There is no track" in reader.page.inner_text("#verdict")
     assert not reader.point("Dead reckoning", "[50, 50]")

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from report_samples import (
+    FACTS,
     HOSTILE,
     T0,
     drive_folder,
@@ -19,6 +20,7 @@ from report_samples import (
 
 from resilient_localization.report.drive import write_drive_report
 from resilient_localization.report.lanes import Reasons
+from resilient_localization.report.page import Facts
 from resilient_localization.report.pair import write_pair_report
 from resilient_localization.report.tables import Stretch
 from resilient_localization.report.thinning import Curve, Track
@@ -27,7 +29,7 @@ MAP = "Track with the resilient gate"
 
 
 def report(folder):
-    return write_drive_report(folder, "drive", "resilient", {})
+    return write_drive_report(folder, "drive", "resilient", FACTS)
 
 
 def test_a_good_drive_is_told_with_its_figures(tmp_path):
@@ -72,9 +74,15 @@ def test_a_drive_with_no_fixes_shows_its_dead_reckoning(tmp_path):
     assert layer_of(plots_of(page)["Dead reckoning"], "estimate")["x"] == [0, 98]
 
 
+def test_the_wheel_scale_is_shown_only_where_there_are_wheels(tmp_path):
+    assert "Wheel scale" in plots_of(report(drive_folder(tmp_path)))
+    page = write_drive_report(tmp_path, "drive", "resilient", FACTS._replace(inputs={}))
+    assert "Wheel scale" not in plots_of(page)
+
+
 def test_empty_folders_give_pages_that_say_so(tmp_path):
     assert verdict_of(report(tmp_path))[0] == "bad"
-    assert "No epoch has a solution" in verdict_of(write_pair_report(tmp_path, "pair", {}))[1]
+    assert "No epoch has a solution" in verdict_of(write_pair_report(tmp_path, "pair", FACTS))[1]
 
 
 def test_the_smoothed_track_and_its_verdicts_stand_beside_the_causal_ones(tmp_path):
@@ -148,7 +156,7 @@ def test_thinning_is_bounded_and_keeps_extremes_gaps_and_the_shape(seed, piece_r
 
 
 def test_a_pair_shows_its_fix_state_and_each_satellite(tmp_path):
-    page = write_pair_report(pair_folder(tmp_path), "pair", {})
+    page = write_pair_report(pair_folder(tmp_path), "pair", FACTS)
     plots = plots_of(page)
     assert "95 have a solution and 75 have" in verdict_of(page)[1]
     (state,) = plots["Fix state"]["lanes"]
@@ -162,7 +170,9 @@ def test_a_pair_shows_its_fix_state_and_each_satellite(tmp_path):
 def test_names_stay_text_and_nothing_is_fetched(tmp_path):
     drive_folder(tmp_path, reason=HOSTILE)
     write_events(tmp_path, (nan, "notice", HOSTILE, 1, HOSTILE, HOSTILE, nan))
-    page = write_drive_report(tmp_path, HOSTILE + "\udcff", "resilient", {HOSTILE: HOSTILE})
+    page = write_drive_report(
+        tmp_path, HOSTILE + "\udcff", "resilient", Facts(*[{HOSTILE: HOSTILE}] * 3)
+    )
     html = page.read_text("utf-8")
     assert "<img" not in html
     assert html.count("</script>") == 2

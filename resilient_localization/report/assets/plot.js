@@ -31,6 +31,7 @@ function clock(t, decimals = 0) {
 
 // With the stamp, so that the row can be found in the CSV files and in the bag.
 const moment = (t) => `${clock(t, 2)}  (t = ${(report.start + t).toFixed(2)})`;
+const withUnitsAttached = (text) => text.replace(/(?<=\d) (?=[ms%](?![a-z]))/g, "\u00a0");
 const number = (value, digits = 4) => String(Number(value.toPrecision(digits)));
 
 function niceStep(least) {
@@ -151,7 +152,7 @@ class Plot {
     const title = element(caption, "b", "", spec.unit ? `${spec.title} (${spec.unit})` : spec.title);
     if (spec.colour) title.style.color = colour(spec.colour);
     if (spec.figure) element(caption, "span", "figure", spec.figure);
-    if (spec.about) element(caption, "span", "about", spec.about);
+    if (spec.about) element(caption, "span", "about", withUnitsAttached(spec.about));
     if (!spec.group && spec.layers.length > 1) addLegend(element(figure, "div", "legend"), [this]);
     this.frame = element(figure, "div", "frame");
     this.canvas = element(this.frame, "canvas");
