@@ -17,6 +17,7 @@ import numpy as np
 from ..core.compiled import Kernel, helper
 from ..core.geodesy import Array
 from ..core.kalman import corrected
+from .waypoints import Waypoint
 
 EAST, NORTH, UP = 0, 1, 2  # base_link, m
 HEADING, SCALE = 3, 4  # or the gain's two parts
@@ -30,9 +31,10 @@ SLIP = 14  # m/s, only while a track doubts the wheels
 WHEEL_LAG, GYRO_LAG = 15, 16  # s
 LEVER_X, LEVER_Y, LEVER_Z = 17, 18, 19  # from where the vehicle does not slide to base_link, m
 SIDESLIP = 20  # rad per m/s^2
-SIZE = 21
+TRACTION = 21  # the tyres' creep, as a share of the speed, per m/s^2
+SIZE = 22
 
-HABITS = (GYRO_SCALE, WHEEL_LAG, GYRO_LAG, LEVER_X, LEVER_Y, LEVER_Z, SIDESLIP)  # constants
+HABITS = (GYRO_SCALE, *range(WHEEL_LAG, SIZE))  # constants
 
 SCALE_SIGMA = 0.02
 START_SIGMAS = {
@@ -48,6 +50,7 @@ START_SIGMAS = {
     LEVER_Y: 0.2,
     LEVER_Z: 0.5,
     SIDESLIP: 0.01,
+    TRACTION: 0.004,
 }
 SLIP_LASTS_S = 3.0
 ALONG_NOISE, ACROSS_NOISE, UP_NOISE = 0.005**2, 0.015**2, 0.02**2  # m^2 for each metre
@@ -57,6 +60,12 @@ SCALE_NOISE, SLOPE_NOISE = 2e-5**2, 3e-4**2  # for each metre
 BIAS_NOISE, DRIFT_NOISE = 1e-5**2, 1e-7**2  # for each second
 DRIFT_OF_BIAS = 2e-5  # a gyro with a large bias is one that drifts
 SWERVE_NOISE = 0.003**2  # rad^2 for each metre of slack
+PIVOT_NOISE = 0.2**2  # m^2 for each radian of turn, before the lever arms can be learned
+STILL_NOISE = 1e-3**2  # m^2 for each second
+CLIMB_SIGMA = 0.05  # the slope along which a speed error goes
+BLIND_SLOPE = 300.0  # times SLOPE_NOISE, where no accelerometer gives the pitch
+WHEELS_SIGMA_MPS = 0.1  # a speed that is less certain is inertial, and has no lag
+LEAP_LASTS_S = 0.7
 
 _IDENTITY = np.eye(SIZE)
 
@@ -81,33 +90,43 @@ def predict(
     x: Array,
     cov: Array,
     aligned: bool,
-    a: tuple[float, ...],
-    b: tuple[float, ...],
+    start: tuple[float, ...],
+    end: tuple[float, ...],
     wander_m2: tuple[float, float, float],
     wander_lasts_s: float,
     looseness: float,
     slack_mps: float,
 ) -> tuple[Array, Array, Array]:
-    """Move from waypoint a to waypoint b. Returns the state, its covariance and the Jacobian.
+    """Move from one waypoint to another. Returns the state, its covariance and the Jacobian.
 
     `looseness` scales the variance of dead reckoning's ordinary errors. `slack_mps` is the
     size of a slip to allow for.
     """
-    dt_s, step_m = b[0] - a[0], complex(b[1] - a[1], b[2] - a[2])
-    turn_rad, speed_mps, sigma_mps = b[6] - a[6], (a[7] + b[7]) / 2, b[8]
-    distance_m, moving_s = b[9] - a[9], b[10] - a[10]
-    ahead = cmath.rect(1.0, (a[6] + b[6]) / 2)
+    a, b = Waypoint(*start), Waypoint(*end)  # numba takes plain tuples three times as fast
+    dt_s, step_m = b.t - a.t, complex(b.x_m - a.x_m, b.y_m - a.y_m)
+    turn_rad, speed_mps, sigma_mps = (
+        b.yaw_rad - a.yaw_rad,
+        (a.speed_mps + b.speed_mps) / 2,
+        b.sigma_speed_mps,
+    )
+    distance_m, moving_s = b.distance_m - a.distance_m, b.moving_s - a.moving_s
+    ahead = cmath.rect(1.0, (a.yaw_rad + b.yaw_rad) / 2)
     x, move, noise = x.copy(), _IDENTITY.copy(), np.zeros((SIZE, SIZE))
 
-    drift_rad = float(b[11] - a[11] - x[BIAS] * moving_s + x[GYRO_SCALE] * turn_rad)
+    drift_rad = float(
+        b.removed_bias_rad - a.removed_bias_rad - x[BIAS] * moving_s + x[GYRO_SCALE] * turn_rad
+    )
     g, by_heading, by_scale = gain(float(x[HEADING]), float(x[SCALE]), aligned)
     half = cmath.rect(1.0, drift_rad / 2)
     forward = g * half * ahead
-    rocking = complex(b[5] - a[5], a[4] - b[4]) if moving_s > 0 else 0j
+    from_wheels = max(a.sigma_speed_mps, sigma_mps) < WHEELS_SIGMA_MPS
+    rocking = complex(b.pitch_rad - a.pitch_rad, a.roll_rad - b.roll_rad) if moving_s > 0 else 0j
+    gained_mps = b.speed_mps - a.speed_mps if from_wheels else 0.0
     for index, motion in (
         (SPEED, complex(sigma_mps * dt_s)),
         (SLIP, complex(dt_s)),
-        (WHEEL_LAG, complex(b[7] - a[7]) if max(a[8], sigma_mps) < 0.1 else 0j),
+        (WHEEL_LAG, complex(gained_mps)),
+        (TRACTION, complex(-gained_mps * abs(speed_mps))),
         (GYRO_LAG, 1j * turn_rad * speed_mps),
         (LEVER_X, 1j * turn_rad),
         (LEVER_Y, complex(-turn_rad)),
@@ -124,14 +143,15 @@ def predict(
     _put(move, EAST, SCALE, by_scale * step_m)
     _put(move, EAST, BIAS, -0.5j * moved_m * moving_s)
     run_m = (step_m / ahead).real
-    x[UP] += b[3] - a[3] + x[SLOPE] * run_m
+    x[UP] += b.z_m - a.z_m + x[SLOPE] * run_m
     move[UP, SLOPE] = run_m
 
-    yaw_rad2 = (b[12] - a[12] + TURN_NOISE * abs(turn_rad)) * looseness
+    yaw_rad2 = (b.yaw_walk_rad2 - a.yaw_walk_rad2 + TURN_NOISE * abs(turn_rad)) * looseness
     yaw_rad2 += slack_mps * SWERVE_NOISE * moving_s
     along_m2 = (ALONG_NOISE * distance_m + SCRUB_NOISE * abs(turn_rad)) * looseness
     across_m2 = (ACROSS_NOISE * distance_m + SCRUB_NOISE * abs(turn_rad)) * looseness
-    speed_lasts_s = 0.7 if b[13] else min(1 + 30 * sigma_mps, 10.0)  # an inertial error lasts
+    # The larger an inertial speed's error, the longer it lasts.
+    speed_lasts_s = LEAP_LASTS_S if b.unchecked else min(1 + 30 * sigma_mps, 10.0)
     if aligned:
         x[HEADING] += drift_rad
         move[HEADING, BIAS], move[HEADING, GYRO_SCALE] = -moving_s, turn_rad
@@ -148,15 +168,15 @@ def predict(
         _put(move, HEADING, BIAS, -1j * g * moving_s)
         noise[HEADING, HEADING] = noise[SCALE, SCALE] = yaw_rad2 + cov[BIAS, BIAS] * moving_s
         # With no direction to lay them along, the other errors spread evenly.
-        across_m2 += (sigma_mps * min(dt_s, 1.0)) * (sigma_mps * dt_s) * (2 / min(dt_s + 1e-9, 1.0))
-        along_m2 = across_m2 = across_m2 + 0.2**2 * abs(turn_rad)
+        across_m2 += 2 * sigma_mps**2 * dt_s + PIVOT_NOISE * abs(turn_rad)
+        along_m2 = across_m2
         direction = 1 + 0j
     c, s = direction.real, direction.imag
-    noise[EAST, EAST] = along_m2 * c * c + across_m2 * s * s + 1e-6 * dt_s
-    noise[NORTH, NORTH] = along_m2 * s * s + across_m2 * c * c + 1e-6 * dt_s
+    noise[EAST, EAST] = along_m2 * c * c + across_m2 * s * s + STILL_NOISE * dt_s
+    noise[NORTH, NORTH] = along_m2 * s * s + across_m2 * c * c + STILL_NOISE * dt_s
     noise[EAST, NORTH] = noise[NORTH, EAST] = (along_m2 - across_m2) * c * s
-    noise[UP, UP] = UP_NOISE * distance_m + (0.05 * sigma_mps) ** 2 * dt_s * (1 + dt_s)
-    noise[SLOPE, SLOPE] = SLOPE_NOISE * distance_m * (1 + 300 * b[13])
+    noise[UP, UP] = UP_NOISE * distance_m + (CLIMB_SIGMA * sigma_mps) ** 2 * dt_s * (1 + dt_s)
+    noise[SLOPE, SLOPE] = SLOPE_NOISE * distance_m * (1 + BLIND_SLOPE * b.unchecked)
 
     x[BIAS] += x[DRIFT] * dt_s
     move[BIAS, DRIFT] = dt_s

@@ -310,7 +310,7 @@ class ResilientGate(Gate):
         move = Move(
             shift_m=shift_m,
             sigma_m=loser.sigma_m(),
-            radius_m=BACK_WITHIN * abs(shift_m),
+            radius_m=hypot(BACK_WITHIN * abs(shift_m), REACH_SIGMAS * loser.sigma_m()),
             forget_t=t + forget_s,
             doubt_until_t=t + doubt_s,
             on_sufferance=why == OUTLASTED,

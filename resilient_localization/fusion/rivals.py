@@ -112,7 +112,8 @@ def _drift_excess(innovation: Innovation, track: Track, anchor: Waypoint, slippi
     """A miss, over what dead reckoning can have drifted since a fix last held it at `anchor`."""
     at, miss_m = track.at, innovation.miss_m
     dt_s, distance_m = at.t - anchor.t, at.distance_m - anchor.distance_m
-    bound_m = LEAST_DRIFT_M + DRIFT_SIGMAS * innovation.sigma_m + DRIFT_SHARE * distance_m
+    sigma_m = abs(miss_m) / sqrt(innovation.distance2) if miss_m else 0.0  # along the miss
+    bound_m = LEAST_DRIFT_M + DRIFT_SIGMAS * sigma_m + DRIFT_SHARE * distance_m
     # Where an accelerometer watches the wheels, only a small slip goes unnoticed.
     unseen = 0.1 + 0.9 * at.unchecked
     if dt_s > GAP_S or not track.aligned:

@@ -20,8 +20,8 @@ CHANGE_SIGMAS = 3.0
 GIVES_UP, IS_HEARD, CONVINCES = -3.0, 5.0, 10.0  # log likelihood ratios
 MOST_DISTANCE2 = 14.0
 LONGEST_S = 60.0
-# Multipath can mimic a wrong scale for half a minute, so only a large difference decides.
-DECIDING_M, DECIDING_CLAIMS = 2 * WORST_WANDER_M, 20.0
+# Between towers, multipath can mimic a wrong scale for half a minute and 15 m.
+DECIDING_M = 3.5 * WORST_WANDER_M
 
 
 class Sceptic:
@@ -32,8 +32,7 @@ class Sceptic:
         self._x_at_birth = leader.x
         self._born_t = self._last_t = sighting.fix.t
         self._lead = 0.0
-        self._deciding_m = min(DECIDING_M, DECIDING_CLAIMS * sighting.claim_m)
-        self._deciding_m = max(self._deciding_m, 3 * leader.noise.wander * sighting.claim_m)
+        self._deciding_m = max(DECIDING_M, 3 * leader.noise.wander * sighting.claim_m)
         track.noise = FixNoise(leader.noise.white, FixNoise.expected(sighting.claim_m).wander)
         track.widen(DOUBTS)
         track.reanchor(sighting)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import cmath
-from math import copysign, cos, exp, hypot, isnan, nan, radians, sqrt
+from math import copysign, cos, exp, hypot, inf, isnan, nan, radians, sqrt
 from typing import TypeVar
 
 import numpy as np
@@ -30,7 +30,12 @@ MOST_LOOSENESS = 16.0
 HEIGHT_SIGMAS = 5.0
 HEIGHT_PATIENCE_S = 10.0
 VELOCITY_GATE = 14.0
+VELOCITY_PERIOD_S = 0.9
 SAVED_SCALE_SIGMA = 0.005
+LEAST_SLACK_MPS = 0.01
+UNKNOWN_GAIN = 0.5  # the variance of each part of a unit complex number of unknown angle
+NEW_CLAIM = 3.0  # a claim that changes by this factor comes with a new slowly varying error
+WANDER_SIGMAS = 3.5
 LEAST_LATENCY_S = 0.015
 
 
@@ -43,7 +48,7 @@ class Track:
         self.x, self.cov = np.zeros(model.SIZE), np.eye(model.SIZE) * 1e-12
         for index, sigma in model.START_SIGMAS.items():
             self.cov[index, index] = sigma**2
-        self.cov[HEADING, HEADING] = self.cov[SCALE, SCALE] = 0.5
+        self.cov[HEADING, HEADING] = self.cov[SCALE, SCALE] = UNKNOWN_GAIN
         self.cov[UP, UP] = UNKNOWN_M2
         self.x[BIAS] = bias_z_rps
         saved = not isnan(calibration.wheel_scale)
@@ -84,9 +89,8 @@ class Track:
 
     def relax(self, dt_s: float) -> None:
         """Trust dead reckoning again, little by little."""
-        self.slack_mps = (
-            self.slack_mps * exp(-dt_s / SLACK_LASTS_S) if self.slack_mps > 0.01 else 0.0
-        )
+        slack_mps = self.slack_mps * exp(-dt_s / SLACK_LASTS_S)
+        self.slack_mps = slack_mps if self.slack_mps > LEAST_SLACK_MPS else 0.0
 
     def stand(self, bias_z_rps: float, variance: float) -> None:
         """Take the gyro bias as it was measured at standstill."""
@@ -118,8 +122,8 @@ class Track:
         scale, var_scale = self.scale()
         self._scale_prior = (scale, sqrt(var_scale) + SAVED_SCALE_SIGMA)
         self.x, self.cov = self.x.copy(), self.cov.copy()
-        kalman.restarted(self.x, self.cov, HEADING, 0.0, 0.5)
-        kalman.restarted(self.x, self.cov, SCALE, 0.0, 0.5)
+        kalman.restarted(self.x, self.cov, HEADING, 0.0, UNKNOWN_GAIN)
+        kalman.restarted(self.x, self.cov, SCALE, 0.0, UNKNOWN_GAIN)
         self.aligned = False
 
     def widen(self, sigmas: dict[int, float]) -> None:
@@ -131,7 +135,7 @@ class Track:
     def reanchor(self, sighting: Sighting) -> None:
         """Forget the position, height included, and start from this fix."""
         self.place(sighting.fix.lat_deg, sighting.fix.lon_deg, UNKNOWN_M2)
-        self._last, self._height_t = None, -1e300
+        self._last, self._height_t = None, -inf
         self.use(sighting, self.test(sighting), learn=False)
 
     def test(self, sighting: Sighting) -> Innovation:
@@ -192,7 +196,7 @@ class Track:
         """Change what this kind of fix is worth."""
         growth = noise.wander / self.noise.wander
         most = max(most_wander(sighting.claim_m), self.noise.wander)
-        if abs(self.wander_m()) > 3.5 * most * sighting.claim_m:
+        if abs(self.wander_m()) > WANDER_SIGMAS * most * sighting.claim_m:
             factor = exp(0.5 * min(sighting.fix.t - self._used_t, 1.0))
             self.cov = doubts.reckoning_doubted(self.cov, factor, self.aligned)
         if noise.wander > most:  # no receiver drifts so far, so dead reckoning does
@@ -290,9 +294,9 @@ class Track:
         wander2 = self.noise.wander**2
         self._wander_m2 = (wander2 * east_m**2, wander2 * north_m**2, wander2 * up_m**2)
         ratio = sighting.claim_m / last.claim_m if last else 0.0
-        if not 1 / 3 < ratio < 3 or (
-            last_kind and kind[0] != last_kind[0] and Quality.RTK_FIXED in (kind[0], last_kind[0])
-        ):
+        was_fixed = last is not None and last.fix.quality == Quality.RTK_FIXED
+        is_fixed = sighting.fix.quality == Quality.RTK_FIXED
+        if is_fixed != was_fixed or not 1 / NEW_CLAIM < ratio < NEW_CLAIM:
             self.x, self.cov = self.x.copy(), self.cov.copy()
             for axis, variance in enumerate(self._wander_m2):
                 kalman.restarted(self.x, self.cov, WANDER_EAST + axis, 0.0, variance)
@@ -314,7 +318,7 @@ class Track:
     def _use_velocity(self, sighting: Sighting) -> None:
         """Only to find the heading: receivers smooth their velocity, so that it lags and leans."""
         fix, at = sighting.fix, self.at
-        if fix.t - self._velocity_t < 0.9:
+        if fix.t - self._velocity_t < VELOCITY_PERIOD_S:
             return
         self._velocity_t = fix.t
         ahead = cmath.rect(cos(at.pitch_rad), at.yaw_rad)

@@ -39,6 +39,9 @@ class Waypoint(NamedTuple):
         return complex(x, y) * rect(1.0, self.yaw_rad), z
 
 
+_SIGMA_SPEED = Waypoint._fields.index("sigma_speed_mps")
+
+
 def following(last: Waypoint | None, odometry: LocalOdometry, bias_z_rps: float) -> Waypoint:
     """The waypoint after `last`, given the gyro bias that dead reckoning was working with."""
     t, (x, y, z), (roll, pitch, yaw), speed, rate, _, var_rpy, var_speed, var_rate = odometry
@@ -78,5 +81,5 @@ def between(a: Waypoint, b: Waypoint, t: float) -> Waypoint:
     """The waypoint at a time from a's to b's."""
     share = (t - a.t) / (b.t - a.t)
     values = [u + share * (v - u) for u, v in zip(a, b, strict=True)]
-    values[0], values[8] = t, b.sigma_speed_mps  # b's sigma is that of the whole interval
+    values[0], values[_SIGMA_SPEED] = t, b.sigma_speed_mps  # b's is that of the whole interval
     return Waypoint._make(values)

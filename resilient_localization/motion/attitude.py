@@ -24,18 +24,26 @@ from .inertial import Motion
 from .leap import Leap
 from .speed import SpeedFilter
 from .standstill import Quiet, Standstill
-from .strides import Stride, Strider, wheel_sigma_mps, zero_for_nan
+from .strides import (
+    BLIND_YAW_NOISE,
+    UNKNOWN_SPEED_MPS,
+    Stride,
+    Strider,
+    wheel_sigma_mps,
+    zero_for_nan,
+)
 from .yaw import Yaw
 
 STEP_S = 0.1  # covariance work runs at this period, whatever the IMU's and the outputs' rates
 YAW_GYRO_NOISE = 1e-4**2  # rad^2/s, beside the measured vibration
 WHEEL_YAW_NOISE = 0.03**2  # rad^2/s, where the wheels stand in for the gyro
-BLIND_YAW_NOISE = 0.15**2  # rad^2/s, where nothing does
 UNMEASURED_TILT_RAD = 0.1
-UNKNOWN_SPEED_MPS = 10.0
 BLIND_ACCELERATION_MPS2 = 1.0
 START_BIAS_RPS = radians(2.0)
 WHEELS_AWAITED_S = 0.5
+ROLLING_MPS = 0.3  # by the IMU: then wheels at zero are locked
+BIAS_HELD_S = 20.0  # of course, after which the yaw gyro's bias has been learned
+FORCE_SIGMA_MPS2 = 0.05
 LOCKED_MPS = 3.0  # wheels that leap to zero by less may belong to a robot that really stops so
 
 
@@ -119,7 +127,7 @@ class AttitudeStage:
                 fy - by if fy == fy else 0.0,
                 fz - bz if fz == fz else ukf.GRAVITY_MPS2,
             )
-            var_force = force_noise[0] / dt_s + 0.05**2
+            var_force = force_noise[0] / dt_s + FORCE_SIGMA_MPS2**2
         else:
             force, var_force = (0.0, 0.0, ukf.GRAVITY_MPS2), ukf.GRAVITY_MPS2**2
         orientation, rate, force = _of_base_link.run(
@@ -154,7 +162,7 @@ class AttitudeStage:
         if not isnan(course.yaw_rad):
             body = rotations.product(self._orientation, rotations.inverse(self._mounting))
             self._yaw.correct(course, rotations.to_rpy(body)[2])
-            self._standstill.bias_known |= self._yaw.held_s > 20.0
+            self._standstill.bias_known |= self._yaw.held_s > BIAS_HELD_S
         if not isnan(course.speed_mps):
             if self._filter:
                 self._filter.add_course(course)
@@ -168,7 +176,7 @@ class AttitudeStage:
             if speed is None:
                 self._leap_mps = self._leap.doubt_mps(stride)
                 return stopped and self._leap_mps < LOCKED_MPS
-            return stopped and not (speed.slipping and abs(speed.speed_mps) > 0.3)
+            return stopped and not (speed.slipping and abs(speed.speed_mps) > ROLLING_MPS)
         if self._age_s < WHEELS_AWAITED_S:
             return False
         return speed is not None and self._quiet.stopped(stride, speed)

@@ -16,14 +16,13 @@ from ..core.records import (
     Vector3,
 )
 from ..core.settings import Settings
-from .strides import MAX_WHEEL_GAP_S, Wheels, wheel_sigma_mps
+from .strides import BLIND_YAW_NOISE, MAX_WHEEL_GAP_S, UNKNOWN_SPEED_MPS, Wheels, wheel_sigma_mps
 
 # What the covariance allows for, as nothing in this frame can measure it.
 SCALE_SIGMA = 0.02
 SLOPE_SIGMA_RAD = 0.02
 BIAS_SIGMA_RPS = radians(0.03)
 GYRO_SCALE_SIGMA = 0.005
-UNKNOWN_SPEED_MPS = 10.0
 
 
 @Kernel
@@ -83,7 +82,7 @@ class DeadReckoningStage:
             var_speed = UNKNOWN_SPEED_MPS**2 + (0.0 if isnan(speed) else speed**2)
             speed = 0.0
         if dt_s > MAX_WHEEL_GAP_S:
-            rate, var_rate = (0.0, 0.0, 0.0), max(var_rate, 0.15**2 / dt_s)
+            rate, var_rate = (0.0, 0.0, 0.0), max(var_rate, BLIND_YAW_NOISE / dt_s)
 
         step_m = speed * dt_s
         self._position_odom_m, self._rpy_rad, turn_rad = _advanced.run(

@@ -16,7 +16,7 @@ LEAST_SLIP_MPS = 0.25
 LEAST_SLIP_WITHOUT_PITCH_MPS = 0.8  # with no pitch gyro, a ramp feels like a slip
 GRIP_S = 0.4  # agreement needed before the wheels are believed again
 STEADY_SLIP_S = 3.5  # the same where the miss never receded, as after a false alarm
-LONGEST_SLIP_S = 10.0  # beyond it the inertial speed is the greater risk
+LONGEST_SLIP_S = 10.0  # with no help from GNSS: beyond it the inertial speed is the greater risk
 SETTLING_S = 3.0  # the tilt must have settled before the IMU may overrule the wheels
 SCATTER_MEMORY_S = 20.0
 HOPELESS_MPS = 1.0
@@ -104,21 +104,9 @@ class SpeedFilter:
         expected_mps, variance = inertial.expected(ukf.WHEEL)
         # What the wheels gained over the window and the IMU did not feel.
         unfelt_mps = wheel_mps - expected_mps + self._pulled_mps
-        usual_mps = sqrt(self._scatter_mps2)
-        if step.t - self._trusting_since_t > SETTLING_S:
-            blind = isnan(step.motion.rate_rps[1])
-            least_mps = LEAST_SLIP_WITHOUT_PITCH_MPS if blind else LEAST_SLIP_MPS
-            limit_mps = max(least_mps, SLIP_SIGMAS * usual_mps) + 2 * self._stale_mps
-            # Wheels that have just gripped again first pull the inertial drift back.
-            is_gripping = step.t - self._gripped_t < WINDOW_S + GRIP_S
-            if abs(unfelt_mps) > (3 * limit_mps + 2 * self._grip_mps if is_gripping else limit_mps):
-                self._start_slip(step)
-                return
-            if is_gripping:
-                unfelt_mps = usual_mps
-            unfelt_mps = max(abs(unfelt_mps) - self._stale_mps, 0.0)
-            self._scatter_mps2 += (unfelt_mps**2 - self._scatter_mps2) * dt_s / SCATTER_MEMORY_S
-            self.doubt_mps = max(0.0, unfelt_mps - 1.5 * usual_mps) + self._stale_mps / 2
+        if step.t - self._trusting_since_t > SETTLING_S and self._is_slip(step, abs(unfelt_mps)):
+            self._start_slip(step)
+            return
         rate_rps = step.motion.rate_rps
         sigma_mps = 0.04 + 0.002 * abs(wheel_mps) + 0.1 * abs(rate_rps[2]) + self._stale_mps
         noise = 0.01**2 if step.standing else sigma_mps**2 * 0.2 / dt_s
@@ -131,6 +119,21 @@ class SpeedFilter:
             window.popleft()
             self._pulled_mps -= self._pulls_mps.popleft()
 
+    def _is_slip(self, step: _Step, unfelt_mps: float) -> bool:
+        """Judge the window's unfelt change of speed, and learn how large that usually is."""
+        usual_mps, dt_s = sqrt(self._scatter_mps2), step.motion.dt_s
+        blind = isnan(step.motion.rate_rps[1])
+        least_mps = LEAST_SLIP_WITHOUT_PITCH_MPS if blind else LEAST_SLIP_MPS
+        limit_mps = max(least_mps, SLIP_SIGMAS * usual_mps) + 2 * self._stale_mps
+        if step.t - self._gripped_t < WINDOW_S + GRIP_S:  # they still pull the inertial drift back
+            return unfelt_mps > 3 * limit_mps + 2 * self._grip_mps
+        if unfelt_mps > limit_mps:
+            return True
+        unfelt_mps = max(unfelt_mps - self._stale_mps, 0.0)
+        self._scatter_mps2 += (unfelt_mps**2 - self._scatter_mps2) * dt_s / SCATTER_MEMORY_S
+        self.doubt_mps = max(0.0, unfelt_mps - 1.5 * usual_mps) + self._stale_mps / 2
+        return False
+
     def _start_slip(self, step: _Step) -> None:
         """Take the window's steps again without the wheels, which had begun to mislead them."""
         self.inertial = (self._window[0] if self._window else step).before
@@ -138,9 +141,7 @@ class SpeedFilter:
             self.inertial.predict(earlier.motion, earlier.standing)
             self.inertial.settle()
         self.inertial.predict(step.motion, False)
-        self._window.clear()
-        self._pulls_mps.clear()
-        self._pulled_mps = self.doubt_mps = 0.0
+        self._clear_window()
         self.slipping, self.slips = True, self.slips + 1
         self._slip_t, self._grip, self._worst_mps = step.t, (step.t, nan), 0.0
 
@@ -168,10 +169,13 @@ class SpeedFilter:
         return 0.0
 
     def _forget_wheels(self, t: float) -> None:
+        self._clear_window()
+        self.slipping, self._trusting_since_t = False, t
+
+    def _clear_window(self) -> None:
         self._window.clear()
         self._pulls_mps.clear()
         self._pulled_mps = self.doubt_mps = 0.0
-        self.slipping, self._trusting_since_t = False, t
 
     def _feel(self, t: float, dt_s: float) -> None:
         felt, change_mps = self._felt, self.inertial.acceleration_mps2 * dt_s

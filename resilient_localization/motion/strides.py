@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import isnan, nan, radians
+from math import inf, isnan, nan, radians
 from typing import NamedTuple
 
 from ..core import rotations
@@ -13,6 +13,8 @@ MAX_GAP_S = 0.5  # a sensor silent for longer says nothing about the time betwee
 MAX_WHEEL_GAP_S = 1.5  # some vehicles give their speed only once a second
 FRESH_S = 0.1
 IMU_AWAITED_S = 1.0  # topics arrive out of step, so another sensor's stamp proves less
+UNKNOWN_SPEED_MPS = 10.0  # the sigma of a speed that nothing measures
+BLIND_YAW_NOISE = 0.15**2  # rad^2/s, likewise
 NO_VECTOR: Vector3 = (nan, nan, nan)
 VIBRATION_PERIOD_S, VIBRATION_MEMORY_S = 0.1, 1.0
 
@@ -35,7 +37,7 @@ class Wheels:
 
     def __init__(self, scale: float) -> None:
         self._scale = scale
-        self._t = -1e300
+        self._t = -inf
         self._speed_mps = self.period_s = 0.0
         self._unclaimed_m = 0.0  # distance up to the last sample, less what was given out
         self._continuous = False
@@ -79,7 +81,7 @@ class Strider:
         self._wheels = Wheels(settings.speed_scale)
         self._samples: list[ImuSample] = []
         self._start_t = self._first_t = nan
-        self._next_tick_t = -1e300
+        self._next_tick_t = -inf
         self._noise = (UNSET, UNSET)
         self._noise_age_s = self._unsampled_s = 0.0
         self._mounting: Quaternion | None = None

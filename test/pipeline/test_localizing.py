@@ -200,3 +200,13 @@ def test_the_compiled_path_agrees_with_numpy():
         [sys.executable, "-c", AGREEMENT], env=os.environ | environment, capture_output=True
     )
     assert done.returncode == 0, done.stderr.decode()
+
+
+@pytest.mark.parametrize("late_s", [0.0, 0.12])
+def test_the_latency_of_fixes_that_are_stamped_on_arrival_is_learned(late_s):
+    drive = drive_of(laps(3))
+    drive.fixes[:, 0] += late_s
+    run = Run(drive)
+    assert run.localizer.status()["fix_latency_s"] == pytest.approx(late_s, abs=0.02)
+    assert run.errors(60).rms_m < 0.2
+    assert run.errors(60).in_3_sigma > 0.97

@@ -17,7 +17,7 @@ from resilient_localization.simulation.faults import (
     random_faults,
 )
 from resilient_localization.simulation.receiver import RTK, SINGLE_POINT
-from resilient_localization.simulation.route import random_route
+from resilient_localization.simulation.route import Route, random_route, straight
 from resilient_localization.simulation.scenarios import SKID_STEER
 from resilient_localization.smoothing import Smoother, smoother
 
@@ -175,3 +175,17 @@ def test_smoothing_gives_its_results_out_in_windows(monkeypatch):
     assert run.used.all()
     assert len(run.judged) == len(drive.fixes)
     assert run.worst_m() < 0.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_metre_class_fixes_that_are_false_after_an_outage_are_left_when_they_end(seed):
+    route = Route((straight(90, 30),))
+    run = Run(drive_of(route, Outage(45, 20), Offset(65, 3, 20), seed=seed, receiver=SINGLE_POINT))
+    assert run.worst_m(72) < 10
+    assert run.errors(20).in_hpl > 0.99
+
+
+def test_a_slip_that_follows_another_at_once_is_noticed():
+    run = Run(drive_of(laps(2), Slip(36, 2, 0.6), Slip(39.2, 3, 1.5), Outage(35, 10)))
+    assert run.localizer.status()["wheel_slips"] == 2
+    assert run.worst_m(30) < 1.5

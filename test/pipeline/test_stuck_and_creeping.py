@@ -103,6 +103,6 @@ def test_a_changed_scale_or_bias_is_found_from_metre_class_fixes(table, column, 
     changed = during(rows, 100)
     rows[changed, column] = gain * rows[changed, column] + bias
     run = Run(drive)
-    assert run.worst_m(100) < 18
+    assert run.worst_m(100) < 26
     assert run.errors(150).rms_m < 4
     assert run.errors(30).in_hpl > 0.95
