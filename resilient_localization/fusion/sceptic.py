@@ -20,8 +20,9 @@ CHANGE_SIGMAS = 3.0
 GIVES_UP, IS_HEARD, CONVINCES = -3.0, 5.0, 10.0  # log likelihood ratios
 MOST_DISTANCE2 = 14.0
 LONGEST_S = 60.0
-# Between towers, multipath can mimic a wrong scale for half a minute and 15 m.
-DECIDING_M = 3.5 * WORST_WANDER_M
+# Between towers, multipath can mimic a wrong scale for half a minute and 15 m. The difference that
+# decides is therefore large at first, and halves while the change keeps explaining the fixes.
+DECIDING_M, DECIDING_HALVES_S = 3.5 * WORST_WANDER_M, 35.0
 
 
 class Sceptic:
@@ -31,7 +32,7 @@ class Sceptic:
         self.track = track = leader.copy()
         self._x_at_birth = leader.x
         self._born_t = self._last_t = sighting.fix.t
-        self._lead = 0.0
+        self._lead = self._heard_s = 0.0
         self._deciding_m = max(DECIDING_M, 3 * leader.noise.wander * sighting.claim_m)
         track.noise = FixNoise(leader.noise.white, FixNoise.expected(sighting.claim_m).wander)
         track.widen(DOUBTS)
@@ -51,8 +52,10 @@ class Sceptic:
         weight = min(sighting.fix.t - self._last_t, 1.0)
         self._lead += weight * (_surprise(leaders) - _surprise(own))
         self._last_t = sighting.fix.t
-        is_far = self._lead > CONVINCES and abs(leader.offset_m(self.track)) > self._deciding_m
-        return is_far and self.is_heard()
+        self._heard_s = self._heard_s + weight if self.is_heard() else 0.0
+        deciding_m = self._deciding_m * max(1 - self._heard_s / DECIDING_HALVES_S / 2, 0.5)
+        is_convincing = self._heard_s > 0 and self._lead > CONVINCES
+        return is_convincing and abs(leader.offset_m(self.track)) > deciding_m
 
     def is_heard(self) -> bool:
         """Whether it explains the fixes better than the leader, by a change that it can name."""
