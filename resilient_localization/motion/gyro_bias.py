@@ -44,9 +44,12 @@ LOOSEST_HOLD_RAD2 = radians(5.0) ** 2
 ABSURD_RPS = 0.15
 UNKNOWN_RAD2 = 1e4
 SURPRISES_IN_A_ROW = 4
+MOST_MOUNTING_RAD = 0.2
 MAX_WAITING = 2000  # strides or attitudes, while the other topic is late
 
 ANGLE, BIAS, DRIFT = range(3)
+
+_Reading = tuple[Stride, Vector3]  # with the attitude's rate
 
 
 @Kernel
@@ -135,7 +138,7 @@ class GyroBiasStage:
         self._axes = [_Axis(b) for b in (calibration or Calibration()).gyro_bias_body_rps]
         self._strides: deque[Stride] = deque(maxlen=MAX_WAITING)
         self._attitudes: deque[Attitude] = deque(maxlen=MAX_WAITING)
-        self._window: list[Stride] = []
+        self._window: list[_Reading] = []
         self._start: Attitude | None = None
         self._last: Attitude | None = None
         self._standing = False
@@ -177,7 +180,7 @@ class GyroBiasStage:
         else:
             if standing != self._standing and self._window:
                 bias = self._close()
-            self._window.append(stride)
+            self._window.append((stride, attitude.rate_body_rps))
         self._standing, self._last = standing, attitude
         if attitude.t - self._start.t > WINDOW_S - stride.dt_s / 2:
             bias = self._close()
@@ -204,15 +207,15 @@ class GyroBiasStage:
         start, end, window = self._start, self._last, self._window
         assert start and end
         self._start, self._window = end, []
-        dt_s = sum(stride.dt_s for stride in window)
-        noises = [GYRO_NOISE + noise for noise in window[-1].rate_noise]
-        measured = [not isnan(rate) for rate in window[-1].rate_rps]
+        dt_s, last = sum(stride.dt_s for stride, _ in window), window[-1][0]
+        noises = [GYRO_NOISE + noise for noise in last.rate_noise]
+        measured = [not isnan(rate) for rate in last.rate_rps]
         if self._standing:
             self._stood_s += dt_s
             if self._stood_s <= SETTLING_S or dt_s < WINDOW_S / 2:
                 return None
             for index, axis in enumerate(self._axes):
-                angle_rad = sum(stride.rate_rps[index] * stride.dt_s for stride in window)
+                angle_rad = sum(stride.rate_rps[index] * stride.dt_s for stride, _ in window)
                 if not isnan(angle_rad):
                     axis.stand(end.t, dt_s, angle_rad / dt_s, noises[index])
         else:
@@ -226,14 +229,19 @@ class GyroBiasStage:
         return GyroBias(end.t, self._bias_rps())
 
     def _gained_rad(
-        self, start: Attitude, end: Attitude, window: list[Stride], dt_s: float
+        self, start: Attitude, end: Attitude, window: list[_Reading], dt_s: float
     ) -> tuple[Vector3, float]:
         """How far the gyro ran ahead of the orientation on each axis, and the whole rotation."""
         bx, by, bz = self._bias_rps()
         turn = rotations.IDENTITY
-        for stride in window:
+        for stride, (base_p, base_q, _) in window:
             p, q, r = stride.rate_rps
-            turn = ukf.turned.run(turn, zero_for_nan((p - bx, q - by, r - bz)), stride.dt_s)
+            p, q, r = zero_for_nan((p - bx, q - by, r - bz))
+            # The orientation is base_link's, so the learned mounting shares a turn among its axes.
+            # A larger difference is a bias that has not reached the attitude stage yet.
+            if abs(base_p - p) + abs(base_q - q) < MOST_MOUNTING_RAD * abs(r):
+                p, q = base_p, base_q
+            turn = ukf.turned.run(turn, (p, q, r), stride.dt_s)
         estimated = rotations.product(rotations.inverse(start.orientation), end.orientation)
         x, y, z = rotations.to_rotation_vector(estimated)
         p, q, r = rotations.to_rotation_vector(turn)

@@ -37,6 +37,8 @@ START_SIGMAS = np.array(
 ABSURD = np.array([1, 1, 150, 30, 30, 3, 3, 3, 0.5, 0.5, 0.5, 1, 20, 0.1])
 # Squared random-walk densities of the slow states.
 SLOW_NOISE = np.array([0, 0, 0, 0, 0, 2e-3, 2e-3, 2e-3, 1e-4, 5e-5, 1e-4, 1e-4, 1e-4, 1e-6]) ** 2
+# At a steady speed nothing shows the wheels' gain, and it would drift off over hours.
+GAIN_FADES_S = 900.0
 
 
 @helper
@@ -104,6 +106,7 @@ def step(
 
     points = np.empty((SIZE + 4, 2 * SIZE))
     points[:SIZE] = sigma_points(x[:SIZE].copy(), cov)
+    points[WHEEL_GAIN] -= x[WHEEL_GAIN] * dt_s / GAIN_FADES_S
     sines, cosines = np.sin(points[:2]), np.cos(points[:2])
     up = np.empty((3, 2 * SIZE))
     up[0], up[1], up[2] = -sines[1], sines[0] * cosines[1], cosines[0] * cosines[1]

@@ -7,7 +7,7 @@ from drive_samples import IMU, YAW_GYRO, Run, drive_of, during, laps
 from resilient_localization.core.records import GyroBias, LocalOdometry
 from resilient_localization.simulation.drive import START_T, perfect, simulate
 from resilient_localization.simulation.faults import Slip
-from resilient_localization.simulation.route import Route, park, pivot, straight
+from resilient_localization.simulation.route import Route, park, pivot, straight, turn
 from resilient_localization.simulation.sensors import Wheels
 
 
@@ -84,6 +84,13 @@ def test_a_few_degrees_of_mounting_error_are_learned():
     learned = run.localizer.calibration()
     assert np.degrees(learned[2:]) == pytest.approx((4, -3), abs=0.7)
     assert np.degrees(abs(run.errors(100).rpy_rad[:, 1]).mean()) < 0.7
+
+
+def test_in_a_long_turn_a_mounting_error_is_not_taken_for_a_gyro_bias():
+    route = Route((*laps(2).legs, turn(100, 6, 1500)))
+    imu = replace(IMU, misalignment_deg=(0, 4, 0))
+    found_dps = np.degrees(Run(drive_of(route, imu=imu)).all(GyroBias)[-1].bias_body_rps)
+    assert found_dps[:2] == pytest.approx(imu.gyro_bias_dps[:2], abs=0.15)
 
 
 @pytest.mark.parametrize("table", ["imu", "speed"])
