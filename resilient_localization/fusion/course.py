@@ -14,8 +14,8 @@ from .sighting import Sighting
 from .track import Track
 from .waypoints import Waypoint
 
-SHORTEST_S, LONGEST_S = 0.19, 2.5
-WANTED_SIGMA_MPS = 0.3
+SHORTEST_S, LONG_ENOUGH_S, LONGEST_S = 0.19, 0.9, 3.1
+WANTED_SIGMA_MPS, POOR_SIGMA_MPS = 0.3, 1.0
 DOPPLER_SIGMA_MPS = 0.2
 USEFUL_HEADING_RAD2 = radians(5.0) ** 2
 
@@ -41,9 +41,10 @@ class CourseMeter:
         spread = 2 * (noise.white**2 + noise.wander**2 * dt_s / noise.wander_lasts_s)
         var_speed = spread * max(sighting.claim_m, first.claim_m) ** 2 / dt_s**2
         doppler = not isnan(fix.ve_mps + fix.vn_mps) and var_speed > DOPPLER_SIGMA_MPS**2
-        if dt_s < SHORTEST_S or (var_speed > WANTED_SIGMA_MPS**2 and dt_s < 0.9 and not doppler):
+        is_noisy = var_speed > WANTED_SIGMA_MPS**2 and not doppler
+        wait_s = 2 * LONG_ENOUGH_S if var_speed > POOR_SIGMA_MPS**2 else LONG_ENOUGH_S
+        if dt_s < (wait_s if is_noisy else SHORTEST_S):
             return None
-        self._start = (sighting, at, series)
 
         if doppler:
             t, yaw_rad = at.t, at.yaw_rad
@@ -51,11 +52,14 @@ class CourseMeter:
         else:
             t, yaw_rad = (at.t + then.t) / 2, (at.yaw_rad + then.yaw_rad) / 2
             chord_m = (
-                track.local_m(fix.lat_deg, fix.lon_deg)
-                - track.local_m(first.fix.lat_deg, first.fix.lon_deg)
+                track.plane.local_m(fix.lat_deg, fix.lon_deg)
+                - track.plane.local_m(first.fix.lat_deg, first.fix.lon_deg)
                 - track.gain() * (sighting.lever_odom_m - first.lever_odom_m)
             )
             speed_mps = abs(chord_m) / dt_s * (1 + (at.yaw_rad - then.yaw_rad) ** 2 / 24)
+            if dt_s < LONG_ENOUGH_S and speed_mps**2 < 9 * var_speed:
+                return None  # a longer time tells creeping from standing
+        self._start = (sighting, at, series)
         var_yaw = track.heading_variance_rad2()
         known = used and var_yaw < USEFUL_HEADING_RAD2
         yaw_rad = wrapped(yaw_rad + phase(track.gain())) if known else nan

@@ -16,7 +16,7 @@ MOST_AT_ONCE = 3.0
 
 
 def discounted(cov: Array, growth: float, used_s: float, precise: bool, aligned: bool) -> Array:
-    """The covariance, had the recent fixes been taken as `growth` times worse.
+    """By what each sigma grows, had the recent fixes been taken as `growth` times worse.
 
     A young filter rests on those fixes alone. Centimetre fixes seldom drift, so against them the
     vehicle's own constants are doubted faster than the receiver.
@@ -34,7 +34,7 @@ def discounted(cov: Array, growth: float, used_s: float, precise: bool, aligned:
 
 
 def reckoning_doubted(cov: Array, factor: float, aligned: bool) -> Array:
-    """The covariance, with larger sigmas for all that can make dead reckoning drift."""
+    """By what each sigma grows, if all that can make dead reckoning drift is doubted."""
     limits = {BIAS: START_SIGMAS[BIAS], EAST: 100.0, NORTH: 100.0}
     if aligned:
         limits |= {HEADING: WIDEST_HEADING_RAD, SCALE: 0.1}
@@ -42,8 +42,8 @@ def reckoning_doubted(cov: Array, factor: float, aligned: bool) -> Array:
 
 
 def _stretched(cov: Array, factors: dict[int, tuple[float, float]]) -> Array:
-    """Multiply each of these sigmas by its factor, but not beyond its limit."""
+    """Each of these states' factor, short of what would take its sigma beyond its limit."""
     stretch = np.ones(model.SIZE)
     for index, (factor, limit) in factors.items():
         stretch[index] = max(1.0, min(factor, limit / sqrt(cov[index, index])))
-    return cov * np.outer(stretch, stretch)
+    return stretch

@@ -45,7 +45,13 @@ class Gate:
         if not self.track.located:
             self.track.reanchor(sighting)
             return Judgement(Verdict(sighting.fix.t, True, "first fix"), series=1)
-        return self.decide(sighting, self.track.test(sighting))
+        untried = self.track.copy()
+        innovation = self.track.test(sighting)
+        has_adapted = self.track.cov is not untried.cov  # to another claim, or to a lost heading
+        judgement = self.decide(sighting, innovation)
+        if has_adapted and not judgement.verdict.used:
+            self.track = untried
+        return judgement
 
     def decide(self, sighting: Sighting, innovation: Innovation) -> Judgement:
         """Judge any fix but the first."""

@@ -61,6 +61,7 @@ BIAS_NOISE, DRIFT_NOISE = 1e-5**2, 1e-7**2  # for each second
 DRIFT_OF_BIAS = 2e-5  # a gyro with a large bias is one that drifts
 SWERVE_NOISE = 0.003**2  # rad^2 for each metre of slack
 PIVOT_NOISE = 0.2**2  # m^2 for each radian of turn, before the lever arms can be learned
+PIVOT_RADIUS_M = 0.1
 STILL_NOISE = 1e-3**2  # m^2 for each second
 CLIMB_SIGMA = 0.05  # the slope along which a speed error goes
 BLIND_SLOPE = 300.0  # times SLOPE_NOISE, where no accelerometer gives the pitch
@@ -96,11 +97,12 @@ def predict(
     wander_lasts_s: float,
     looseness: float,
     slack_mps: float,
+    has_antenna: bool,
 ) -> tuple[Array, Array, Array]:
     """Move from one waypoint to another. Returns the state, its covariance and the Jacobian.
 
     `looseness` scales the variance of dead reckoning's ordinary errors. `slack_mps` is the
-    size of a slip to allow for.
+    size of a slip to allow for. `has_antenna` says that its place on the vehicle was given.
     """
     a, b = Waypoint(*start), Waypoint(*end)  # numba takes plain tuples three times as fast
     dt_s, step_m = b.t - a.t, complex(b.x_m - a.x_m, b.y_m - a.y_m)
@@ -122,14 +124,17 @@ def predict(
     from_wheels = max(a.sigma_speed_mps, sigma_mps) < WHEELS_SIGMA_MPS
     rocking = complex(b.pitch_rad - a.pitch_rad, a.roll_rad - b.roll_rad) if moving_s > 0 else 0j
     gained_mps = b.speed_mps - a.speed_mps if from_wheels else 0.0
+    # A robot pivots about base_link. An antenna that swings round it then shows the heading.
+    is_pivot = has_antenna and distance_m < PIVOT_RADIUS_M * abs(turn_rad)
+    swing_rad = 0.0 if is_pivot else turn_rad
     for index, motion in (
         (SPEED, complex(sigma_mps * dt_s)),
         (SLIP, complex(dt_s)),
         (WHEEL_LAG, complex(gained_mps)),
         (TRACTION, complex(-gained_mps * abs(speed_mps))),
         (GYRO_LAG, 1j * turn_rad * speed_mps),
-        (LEVER_X, 1j * turn_rad),
-        (LEVER_Y, complex(-turn_rad)),
+        (LEVER_X, 1j * swing_rad),
+        (LEVER_Y, complex(-swing_rad)),
         (LEVER_Z, rocking),
         (SIDESLIP, 1j * turn_rad * speed_mps * speed_mps),
     ):
@@ -168,7 +173,7 @@ def predict(
         _put(move, HEADING, BIAS, -1j * g * moving_s)
         noise[HEADING, HEADING] = noise[SCALE, SCALE] = yaw_rad2 + cov[BIAS, BIAS] * moving_s
         # With no direction to lay them along, the other errors spread evenly.
-        across_m2 += 2 * sigma_mps**2 * dt_s + PIVOT_NOISE * abs(turn_rad)
+        across_m2 += 2 * sigma_mps**2 * dt_s + PIVOT_NOISE * abs(swing_rad)
         along_m2 = across_m2
         direction = 1 + 0j
     c, s = direction.real, direction.imag
@@ -216,10 +221,10 @@ def expect_fix(
 
 @Kernel
 def expect_velocity(
-    x: Array, cov: Array, aligned: bool, ahead: complex, speed_mps: float, sigma_mps: float
+    x: Array, cov: Array, ahead: complex, speed_mps: float, sigma_mps: float
 ) -> tuple[Array, complex, float, float, float]:
-    """The same for the level velocity, given the vehicle's direction on odom axes."""
-    g, by_heading, by_scale = gain(float(x[HEADING]), float(x[SCALE]), aligned)
+    """The same for the level velocity before the heading is found. `ahead` is on odom axes."""
+    g, by_heading, by_scale = gain(float(x[HEADING]), float(x[SCALE]), False)
     velocity_mps = ahead * float(speed_mps + x[SPEED] * sigma_mps + x[SLIP])
     rows = np.zeros((2, SIZE))
     _put(rows, 0, HEADING, by_heading * velocity_mps)

@@ -137,7 +137,7 @@ class ModelErrorGate(Gate):
             return 0j, 0.0
         track, (last, last_odom_m) = self.track, self._last
         step_m = track.gain() * (self._antenna_odom_m(sighting) - last_odom_m)
-        start_m, end_m = (track.local_m(*each.fix[1:3]) for each in (last, sighting))
+        start_m, end_m = (track.plane.local_m(*each.fix[1:3]) for each in (last, sighting))
         interval_s = sighting.fix.t - last.fix.t
         gap, self._interval_s = interval_s > GAP_INTERVALS * self._interval_s, interval_s
         # On the vehicle's axes a model error is steady even in a turn.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cmath import phase, rect
+from cmath import rect
 from math import nan, sqrt
 
 from ..core import rotations
@@ -28,7 +28,7 @@ class Outlook:
         self._track, self._reach_m, self._back_m = track, reach_m, back_m
         self._x = x = track.x.tolist()
         self._gain = model.gain(x[model.HEADING], x[model.SCALE], track.aligned)[0]
-        self._turn_rad, self._scale = phase(self._gain), track.scale()[0]
+        self._turn_rad, self._scale = track.turn_rad(), track.scale()[0]
         self._latency_s = track.fix_latency_s()
         self._var_yaw_rad2 = track.heading_variance_rad2()
         self._spread_m2 = (*track.level_covariance_m2(), track.cov.item(model.UP, model.UP))
@@ -49,7 +49,7 @@ class Outlook:
         late_m = now.speed_mps * self._latency_s
         step_m += rect((x[model.SLIP] + x[model.SPEED] * sigma_mps) * dt_s + late_m, yaw_rad)
         place_m = complex(x[model.EAST], x[model.NORTH]) + self._gain * step_m
-        lat_deg, lon_deg = track.geodetic(place_m)
+        lat_deg, lon_deg = track.plane.geodetic(place_m)
         var_east, var_north, cov, var_up = self._spread_m2
         since_m2 = (sigma_mps * dt_s) ** 2 + (LATENCY_SHARE * late_m) ** 2
         since_m2 += min(var_yaw, 1.0) * abs(step_m) ** 2

@@ -55,10 +55,13 @@ class ResilientGate(Gate):
         self._max_offset_s = settings.max_offset_s
         self._repeats = Repeats.none(track.at)
         self._series = 1.0  # as for the first fix; later ones are named by when they began
-        self.placed_by_user()
+        self._forget_record()
 
     def placed_by_user(self) -> None:
         """The new place has no record yet."""
+        self._forget_record()
+
+    def _forget_record(self) -> None:
         self._rivals: list[Rival] = []
         self._dispute: Dispute | None = None
         self._sceptic: Sceptic | None = None

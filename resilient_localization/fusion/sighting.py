@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from math import sqrt
 from typing import NamedTuple
 
-from ..core import kalman
 from ..core.geodesy import Array
 from ..core.records import Fix, Vector3
 from .fix_noise import PRECISE_SIGMA_M, claimed_sigmas_m
@@ -40,8 +38,3 @@ class Innovation(NamedTuple):
     cov_m2: float
     distance2: float  # squared Mahalanobis length
     rows: Array
-
-    @property
-    def sigma_m(self) -> float:
-        """Along the long axis."""
-        return sqrt(kalman.largest_variance(self.var_east_m2, self.var_north_m2, self.cov_m2))

@@ -195,7 +195,7 @@ class GateStage:
         timeline.gate.advance(timeline.now)
         track = timeline.gate.track
         if track.located:
-            size_m = abs(track.local_m(given.lat_deg, given.lon_deg) - track.position_m())
+            size_m = abs(track.plane.local_m(given.lat_deg, given.lon_deg) - track.position_m())
             self._report_reset(Reset(timeline.now.t, size_m, "the user gave a pose"))
         track.place(given.lat_deg, given.lon_deg, max(given.sigma_m, 0.01) ** 2)
         if not isnan(given.yaw_rad):

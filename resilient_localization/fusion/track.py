@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import cmath
-from math import copysign, cos, exp, hypot, inf, isnan, nan, radians, sqrt
+from math import cos, exp, hypot, inf, isnan, radians, sqrt
 from typing import TypeVar
 
 import numpy as np
 
 from ..core import kalman
-from ..core.geodesy import Array, metres_per_degree
+from ..core.geodesy import Array
 from ..core.records import Calibration, Quality, Vector3
+from ..motion.strides import wheel_sigma_mps
 from . import doubts
 from . import map_model as model
 from .fix_noise import FixNoise, most_wander
 from .map_model import BIAS, EAST, HEADING, NORTH, SCALE, UP, WANDER_EAST, WANDER_UP
+from .plane import RECENTRE_M, Plane
 from .sighting import Innovation, Sighting
 from .waypoints import Waypoint
 
@@ -23,7 +25,6 @@ T = TypeVar("T", bound="Track")
 UNKNOWN_M2 = 1e3**2
 ALIGNED_RAD = radians(8.0)
 LOST_HEADING_RAD = radians(30.0)
-RECENTRE_M = 500.0  # so near its origin, a plane is the Earth
 SMALL_BIAS_RPS = radians(0.2)
 SLACK_LASTS_S = 2.0
 MOST_LOOSENESS = 16.0
@@ -36,7 +37,9 @@ LEAST_SLACK_MPS = 0.01
 UNKNOWN_GAIN = 0.5  # the variance of each part of a unit complex number of unknown angle
 NEW_CLAIM = 3.0  # a claim that changes by this factor comes with a new slowly varying error
 WANDER_SIGMAS = 3.5
+GUESSED_MPS = 0.3
 LEAST_LATENCY_S = 0.015
+WHEEL_MEMORY_FIXES = 50
 
 
 class Track:
@@ -60,10 +63,10 @@ class Track:
         self._last: Sighting | None = None  # the last fix that was offered
         self._wander_m2: Vector3 = (1.0, 1.0, 1.0)
         self._looseness = 1.0
-        self._used_s = 0.0
+        self._used_s = self._wheel_share = self._last_turn_rad = 0.0
         self._bias_classed = False
         self._used_t = self._height_t = self._velocity_t = at.t
-        self._origin_deg = self._metres_per_degree = (nan, nan)
+        self.plane = Plane()
 
     def copy(self: T) -> T:
         """An independent track."""
@@ -83,6 +86,7 @@ class Track:
             self.noise.wander_lasts_s,
             self._looseness,
             self.slack_mps,
+            self._last is not None and self._last.lever_odom_m != 0,
         )
         self.at = to
         return move
@@ -94,37 +98,39 @@ class Track:
 
     def stand(self, bias_z_rps: float, variance: float) -> None:
         """Take the gyro bias as it was measured at standstill."""
-        x, cov = self.x, self.cov
-        if (bias_z_rps - x[BIAS]) ** 2 > 25 * (cov[BIAS, BIAS] + variance):
-            x, cov = x.copy(), cov.copy()
-            kalman.restarted(x, cov, BIAS, bias_z_rps, 100 * variance)
-        self.x, self.cov = kalman.conditioned(x, cov, BIAS, bias_z_rps, variance)
+        if (bias_z_rps - self.x[BIAS]) ** 2 > 25 * (self.cov[BIAS, BIAS] + variance):
+            self.restart({BIAS: (bias_z_rps, 100 * variance)})
+        self.x, self.cov = kalman.conditioned(self.x, self.cov, BIAS, bias_z_rps, variance)
         self._bias_classed = True
 
     def place(self, lat_deg: float, lon_deg: float, variance_m2: float) -> None:
         """Forget the position, and put base_link here."""
-        self.x, self.cov = self.x.copy(), self.cov.copy()
-        for index in (EAST, NORTH):
-            kalman.restarted(self.x, self.cov, index, 0.0, variance_m2)
+        self.restart(dict.fromkeys((EAST, NORTH), (0.0, variance_m2)))
         self._centre(lat_deg, lon_deg)
         self.located = True
 
     def turn_to(self, yaw_rad: float, variance_rad2: float) -> None:
         """Forget the heading, and give base_link this one."""
-        scale, var_scale = self.scale()
-        self.x, self.cov = self.x.copy(), self.cov.copy()
-        kalman.restarted(self.x, self.cov, HEADING, yaw_rad - self.at.yaw_rad, variance_rad2)
-        kalman.restarted(self.x, self.cov, SCALE, scale, var_scale)
+        self.restart({HEADING: (yaw_rad - self.at.yaw_rad, variance_rad2), SCALE: self.scale()})
         self.aligned = True
 
     def forget_heading(self) -> None:
         """Find the heading afresh from the fixes that follow."""
         scale, var_scale = self.scale()
+        self._last_turn_rad = self.turn_rad()
         self._scale_prior = (scale, sqrt(var_scale) + SAVED_SCALE_SIGMA)
-        self.x, self.cov = self.x.copy(), self.cov.copy()
-        kalman.restarted(self.x, self.cov, HEADING, 0.0, UNKNOWN_GAIN)
-        kalman.restarted(self.x, self.cov, SCALE, 0.0, UNKNOWN_GAIN)
+        self.restart(dict.fromkeys((HEADING, SCALE), (0.0, UNKNOWN_GAIN)))
         self.aligned = False
+
+    def restart(self, states: dict[int, tuple[float, float]]) -> None:
+        """Forget all that is known of these states, and give each a value and a variance."""
+        self.x, self.cov = self.x.copy(), self.cov.copy()
+        for index, (value, variance) in states.items():
+            kalman.restarted(self.x, self.cov, index, value, variance)
+
+    def stretch(self, factors: Array) -> None:
+        """Multiply the sigmas, and keep the correlations."""
+        self.cov = self.cov * np.outer(factors, factors)
 
     def widen(self, sigmas: dict[int, float]) -> None:
         """Allow these states an error that the filter had not reckoned with."""
@@ -142,6 +148,8 @@ class Track:
         """Compare a fix at the track's own time with the track."""
         self._expect_noise(sighting)
         if self.aligned and self.cov[HEADING, HEADING] > LOST_HEADING_RAD**2:
+            # The covariance is a thin ellipse, where the true spread is an arc.
+            self.widen(dict.fromkeys((EAST, NORTH), self.sigma_m()))
             self.forget_heading()
         at = self.at
         # Centimetre fixes are taken to have exact stamps: the lags are then the vehicle's.
@@ -149,7 +157,7 @@ class Track:
         rows, place_m, var_east, var_north, cov = model.expect_fix.run(
             self.x, self.cov, self.aligned, sighting.lever_odom_m, lateness
         )
-        miss_m = self.local_m(sighting.fix.lat_deg, sighting.fix.lon_deg) - place_m
+        miss_m = self.plane.local_m(sighting.fix.lat_deg, sighting.fix.lon_deg) - place_m
         var_east += (self.noise.white * sighting.claims_m[0]) ** 2
         var_north += (self.noise.white * sighting.claims_m[1]) ** 2
         distance2 = kalman.squared_distance(miss_m, var_east, var_north, cov)
@@ -175,12 +183,15 @@ class Track:
             self.learn(sighting, innovation)
         self._used_s += min(fix.t - self._used_t, 2.0)
         self._used_t = fix.t
+        on_wheels = self.at.sigma_speed_mps < 1.2 * wheel_sigma_mps(self.at.speed_mps)
+        self._wheel_share += (on_wheels - self._wheel_share) / WHEEL_MEMORY_FIXES
         if not self.aligned:
             self._align()
         elif not self._bias_classed:
             self._class_bias()
         if abs(self.position_m()) > RECENTRE_M:
-            self._centre(*self.geodetic(self.position_m()))
+            self._centre(*self.plane.geodetic(self.position_m()))
+            self.x = self.x.copy()
             self.x[EAST] = self.x[NORTH] = 0.0
 
     def learn(self, sighting: Sighting, innovation: Innovation) -> None:
@@ -190,6 +201,11 @@ class Track:
         if sighting.precise:  # against such fixes, dead reckoning may be the one that drifts
             growth = (noise.wander / self.noise.wander) ** 2
             self._looseness = max(1.0, min(self._looseness * growth, MOST_LOOSENESS))
+        elif noise.wander > self.noise.wander and self.at.sigma_speed_mps > GUESSED_MPS:
+            # A speed that rests on these same fixes may well be what drifts.
+            self.widen(dict.fromkeys((EAST, NORTH), abs(innovation.miss_m)) | {model.SPEED: 1.0})
+            if self.at.sigma_speed_mps > 2 * GUESSED_MPS and not self.at.unchecked:
+                noise = noise._replace(wander=self.noise.wander)
         self._set_noise(sighting, noise)
 
     def _set_noise(self, sighting: Sighting, noise: FixNoise) -> None:
@@ -198,16 +214,16 @@ class Track:
         most = max(most_wander(sighting.claim_m), self.noise.wander)
         if abs(self.wander_m()) > WANDER_SIGMAS * most * sighting.claim_m:
             factor = exp(0.5 * min(sighting.fix.t - self._used_t, 1.0))
-            self.cov = doubts.reckoning_doubted(self.cov, factor, self.aligned)
+            self.stretch(doubts.reckoning_doubted(self.cov, factor, self.aligned))
         if noise.wander > most:  # no receiver drifts so far, so dead reckoning does
-            self.cov = doubts.reckoning_doubted(self.cov, growth**3, self.aligned)
+            self.stretch(doubts.reckoning_doubted(self.cov, growth**3, self.aligned))
         elif growth > 1:
             self.discount(growth, sighting.precise)
         self.noise = noise._replace(wander=min(noise.wander, most))
 
     def discount(self, growth: float, precise: bool) -> None:
         """Admit that recent fixes were this many times worse than they were taken for."""
-        self.cov = doubts.discounted(self.cov, growth, self._used_s, precise, self.aligned)
+        self.stretch(doubts.discounted(self.cov, growth, self._used_s, precise, self.aligned))
         if self._used_s < doubts.LATELY_S and not (precise or self._bias_classed):
             # Such fixes cannot tell a large bias, and a wrong one would turn the track in circles.
             variance = SMALL_BIAS_RPS**2 / (1 - growth**-2 + 1e-9)
@@ -227,7 +243,7 @@ class Track:
 
     def offset_m(self, other: Track) -> complex:
         """From this track to another."""
-        return self.local_m(*other.geodetic(other.position_m())) - self.position_m()
+        return self.plane.local_m(*other.plane.geodetic(other.position_m())) - self.position_m()
 
     def level_covariance_m2(self) -> Vector3:
         """The position's variances east and north, and their covariance."""
@@ -240,6 +256,12 @@ class Track:
     def gain(self) -> complex:
         """What takes a level increment from odom to the map."""
         return model.gain(self.x.item(HEADING), self.x.item(SCALE), self.aligned)[0]
+
+    def turn_rad(self) -> float:
+        """From odom's axes to the map's. The last one known, until the fixes show another."""
+        g, cov = self.gain(), self.cov
+        is_shown = self.aligned or abs(g) ** 2 > 2 * (cov[HEADING, HEADING] + cov[SCALE, SCALE])
+        return cmath.phase(g) if is_shown else self._last_turn_rad
 
     def heading_variance_rad2(self) -> float:
         """That of a uniform angle while the heading is not found."""
@@ -257,27 +279,13 @@ class Track:
         Wheels cannot tell the future: where they seem to lead the fixes, the fixes are late.
         """
         lead_s = -self.x.item(model.WHEEL_LAG)
-        if lead_s < LEAST_LATENCY_S:
+        if lead_s < LEAST_LATENCY_S or self._wheel_share < 0.3:  # an inertial speed follows them
             return 0.0
         sure_s = lead_s - 3 * sqrt(self.cov[model.WHEEL_LAG, model.WHEEL_LAG])
         return lead_s * max(0.0, min(sure_s / LEAST_LATENCY_S - 1, 1.0))
 
-    def local_m(self, lat_deg: float, lon_deg: float) -> complex:
-        """A place, from the track's own origin."""
-        east_deg = (lon_deg - self._origin_deg[1] + 180) % 360 - 180
-        east_m, north_m = self._metres_per_degree
-        return complex(east_deg * east_m, (lat_deg - self._origin_deg[0]) * north_m)
-
-    def geodetic(self, place_m: complex) -> tuple[float, float]:
-        """The latitude and longitude of a place."""
-        east_m, north_m = self._metres_per_degree
-        lat_deg = self._origin_deg[0] + place_m.imag / north_m
-        lon_deg = (self._origin_deg[1] + place_m.real / east_m + 180) % 360 - 180
-        return lat_deg if abs(lat_deg) < 90 else copysign(90.0, lat_deg), lon_deg
-
     def _centre(self, lat_deg: float, lon_deg: float) -> None:
-        self._origin_deg = (lat_deg, lon_deg)
-        self._metres_per_degree = metres_per_degree(lat_deg, self.x.item(UP))
+        self.plane = Plane.at(lat_deg, lon_deg, self.x.item(UP))
 
     def _expect_noise(self, sighting: Sighting) -> None:
         """Follow the claim. Another kind of fix has a history and an error of its own."""
@@ -297,17 +305,15 @@ class Track:
         was_fixed = last is not None and last.fix.quality == Quality.RTK_FIXED
         is_fixed = sighting.fix.quality == Quality.RTK_FIXED
         if is_fixed != was_fixed or not 1 / NEW_CLAIM < ratio < NEW_CLAIM:
-            self.x, self.cov = self.x.copy(), self.cov.copy()
-            for axis, variance in enumerate(self._wander_m2):
-                kalman.restarted(self.x, self.cov, WANDER_EAST + axis, 0.0, variance)
+            self.restart({WANDER_EAST + i: (0.0, m2) for i, m2 in enumerate(self._wander_m2)})
 
     def _use_height(self, height_m: float, variance_m2: float) -> None:
-        x, cov = self.x, self.cov
-        if self.at.t - self._height_t > HEIGHT_PATIENCE_S and self.height_known:
-            self.widen({UP: abs(height_m - x[UP]), model.SLOPE: 0.01})
-        elif not self.height_known:
-            self.x[UP], self.height_known = height_m, True
-            self._centre(*self._origin_deg)
+        if not self.height_known:
+            self.restart({UP: (height_m, UNKNOWN_M2)})
+            self._centre(self.plane.lat_deg, self.plane.lon_deg)
+            self.height_known = True
+        elif self.at.t - self._height_t > HEIGHT_PATIENCE_S:
+            self.widen({UP: abs(height_m - self.x[UP]), model.SLOPE: 0.01})
         x, cov = self.x, self.cov
         miss_m = height_m - x.item(UP) - x.item(WANDER_UP)
         spread_m2 = cov.item(UP, UP) + 2 * cov.item(UP, WANDER_UP) + cov.item(WANDER_UP, WANDER_UP)
@@ -323,7 +329,7 @@ class Track:
         self._velocity_t = fix.t
         ahead = cmath.rect(cos(at.pitch_rad), at.yaw_rad)
         rows, velocity_mps, var_east, var_north, cov = model.expect_velocity.run(
-            self.x, self.cov, self.aligned, ahead, at.speed_mps, at.sigma_speed_mps
+            self.x, self.cov, ahead, at.speed_mps, at.sigma_speed_mps
         )
         miss_mps = complex(fix.ve_mps, fix.vn_mps) - velocity_mps
         noise = (0.3 + 0.1 * abs(at.speed_mps)) ** 2 + at.sigma_speed_mps**2
@@ -365,4 +371,4 @@ class Track:
             self.x, self.cov = kalman.conditioned(self.x, self.cov, SCALE, scale, var_scale)
         elif 0.6 < abs(g) / scale < 1.6 or self.at.sigma_speed_mps > 0.1 or self.noise.wander > 6:
             # Poor fixes are likelier than such wheels. Further off, the speed has the wrong unit.
-            kalman.restarted(self.x, self.cov, SCALE, scale, var_scale)
+            self.restart({SCALE: (scale, var_scale)})

@@ -15,6 +15,7 @@ from .waypoints import Waypoint
 LOOKS_BACK_S = 4.0  # at least: a creep takes a while to show
 HEARD_OUT_S = 10.0
 APART_SIGMAS = 4.0
+BLIND_MPS = 1.0  # with a speed so uncertain, dead reckoning can vouch for nothing
 
 
 class _Memory(NamedTuple):
@@ -38,6 +39,8 @@ class Witness:
 
     def advance(self, to: Waypoint) -> None:
         """Follow dead reckoning."""
+        if to.sigma_speed_mps > BLIND_MPS:
+            self.track, self._memories = None, ()
         self._memories = tuple(
             _Memory(track, (*since, to))
             for track, since in self._memories

@@ -161,8 +161,9 @@ class AttitudeStage:
     def _add_course(self, course: Course) -> None:
         if not isnan(course.yaw_rad):
             body = rotations.product(self._orientation, rotations.inverse(self._mounting))
+            before_s = self._yaw.held_s
             self._yaw.correct(course, rotations.to_rpy(body)[2])
-            self._standstill.bias_known |= self._yaw.held_s > BIAS_HELD_S
+            self._standstill.bias_known |= before_s <= BIAS_HELD_S < self._yaw.held_s
         if not isnan(course.speed_mps):
             if self._filter:
                 self._filter.add_course(course)

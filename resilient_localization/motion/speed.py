@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from math import copysign, exp, inf, isnan, nan, sqrt
+from math import exp, inf, isnan, nan, sqrt
 from typing import NamedTuple
 
 from ..core.records import Calibration, Course, Vector3
@@ -22,6 +22,7 @@ SCATTER_MEMORY_S = 20.0
 HOPELESS_MPS = 1.0
 LOST_S = 45.0
 FASTEST_REVERSE_MPS = 6.0
+STILL_MPS = 0.7
 MAX_COURSE_AGE_S = 3.0
 
 
@@ -194,8 +195,11 @@ class SpeedFilter:
         # GNSS gives no sign: forward, unless the IMU has felt the vehicle back away.
         past_mps = expected_mps - since_mps
         reversing = past_mps < -sqrt(variance) and course.speed_mps < FASTEST_REVERSE_MPS
-        moving = course.speed_mps**2 > 4 * course.var_speed_mps2
-        speed_mps = copysign(course.speed_mps, -1.0 if reversing else 1.0) if moving else 0.0
+        # Noise lengthens a vector. A short one is a standstill, unless the noise hides much.
+        speed_mps2, var_mps2 = course.speed_mps**2, course.var_speed_mps2
+        is_still = speed_mps2 < min(4 * var_mps2, STILL_MPS**2)
+        speed_mps = 0.0 if is_still else sqrt(max(speed_mps2 - var_mps2, 0.0))
+        speed_mps = -speed_mps if reversing else speed_mps
         noise = course.var_speed_mps2 + 0.03**2
         if (speed_mps - past_mps) ** 2 > 25 * (variance + noise):
             return speed_mps - past_mps

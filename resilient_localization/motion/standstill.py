@@ -8,10 +8,11 @@ from .speed import SpeedFilter
 from .strides import Stride
 
 LARGEST_BIAS_RPS = 0.1
+LARGEST_STEP_RPS = 0.05
 LEAST_TURN_RPS = 0.002
 CREEP_MPS = 0.015
 ROLLING_S = 1.5  # wheels read zero a little before the vehicle stops
-LEARNING_S = 3.5  # of standstill, after which the bias has been measured and fed back
+LEARNING_S = 5.5  # of standstill, after which the bias has been measured and fed back
 LONGEST_SLOW_PIVOT_S = 15.0  # a slow, steady "turn" that lasts longer is a bias
 
 
@@ -57,8 +58,11 @@ class Standstill:
                 turn_rps < LEAST_TURN_RPS + 5 * noise_rps
                 and slow_turn_rps < LEAST_TURN_RPS + 2 * noise_rps
             )
-            self._steady_turn_s = self._steady_turn_s + dt_s if small and not still else 0.0
-            wheels_deny_turn = not isnan(stride.wheel_yaw_rate_rps) and turn_rps > 0.05
+            wheels_deny_turn = not isnan(stride.wheel_yaw_rate_rps) and turn_rps > LARGEST_STEP_RPS
+            # A bias does not leap, unless it was a slow pivot that passed for one.
+            is_bias = turn_rps < LARGEST_STEP_RPS or abs(rate_rps) < abs(bias_z_rps)
+            is_steady = small and not still and (is_bias or wheels_deny_turn)
+            self._steady_turn_s = self._steady_turn_s + dt_s if is_steady else 0.0
             if self._steady_turn_s > (1.0 if wheels_deny_turn else LONGEST_SLOW_PIVOT_S):
                 self.bias_known, self._stood_s, self._steady_turn_s = False, 0.0, 0.0
         else:

@@ -40,7 +40,7 @@ class Hindsight:
         last_t, began_with_reset = None, False
         for fix, verdict in reversed(self.judged):
             if not verdict.used:
-                if began_with_reset:  # the fixes that led up to that reset
+                if began_with_reset or last_t is not None:  # they would anchor the second pass
                     series.add(fix.t)
             elif fix.t < reset_t:
                 if began_with_reset or (last_t is not None and last_t - fix.t > GAP_S):

@@ -42,23 +42,23 @@ class TrailTrack(Track):
         self._note(before, jacobian)
         return jacobian
 
-    def place(self, lat_deg: float, lon_deg: float, variance_m2: float) -> None:
-        """Forget the position, and note that."""
+    def restart(self, states: dict[int, tuple[float, float]]) -> None:
+        """Forget some states, and note that."""
         before = self.copy()
-        super().place(lat_deg, lon_deg, variance_m2)
-        self._note(before, _forgetting(model.EAST, model.NORTH))
+        super().restart(states)
+        self._note(before, np.diag([float(i not in states) for i in range(model.SIZE)]))
 
-    def forget_heading(self) -> None:
-        """Forget the heading, and note that."""
+    def stretch(self, factors: Array) -> None:
+        """Magnify the errors, and note that."""
         before = self.copy()
-        super().forget_heading()
-        self._note(before, _forgetting(model.HEADING, model.SCALE))
+        super().stretch(factors)
+        self._note(before, np.diag(factors))
 
     def widen(self, sigmas: dict[int, float]) -> None:
         """Add noise, and note that."""
         before = self.copy()
         super().widen(sigmas)
-        self._note(before, _forgetting())
+        self._note(before, np.eye(model.SIZE))
 
     def use(self, sighting: Sighting, innovation: Innovation, learn: bool = True) -> None:
         """Take a fix, and note that."""
@@ -87,6 +87,8 @@ class TrailTrack(Track):
             correlation = step.cov / sigmas / sigmas.T + 1e-12 * np.eye(model.SIZE)
             gain = (np.linalg.solve(correlation, step.jacobian @ track.cov / sigmas) / sigmas).T
             x, cov = track.x + gain @ change, track.cov + gain @ (cov - step.cov) @ gain.T
+            if not (np.diag(cov) > 0).all():  # rounding, after a wild stretch of the drive
+                x, cov = track.x, track.cov
 
     def forget_before(self, t: float) -> None:
         """Let go of older steps."""
@@ -101,23 +103,11 @@ class TrailTrack(Track):
 
     def _centre(self, lat_deg: float, lon_deg: float) -> None:
         if self.located:
-            self.recentred_m += self.local_m(lat_deg, lon_deg)
+            self.recentred_m += self.plane.local_m(lat_deg, lon_deg)
         super()._centre(lat_deg, lon_deg)
-
-    def _expect_noise(self, sighting: Sighting) -> None:
-        before = self.copy()
-        super()._expect_noise(sighting)
-        if self.cov is not before.cov:
-            self._note(before, _forgetting(model.WANDER_EAST, model.WANDER_NORTH, model.WANDER_UP))
 
     def _to_angle_and_scale(self) -> Array:
         before = self.copy()
         jacobian = super()._to_angle_and_scale()
         self._note(before, jacobian)
         return jacobian
-
-
-def _forgetting(*indices: int) -> Array:
-    jacobian = np.eye(model.SIZE)
-    jacobian[list(indices)] = 0.0
-    return jacobian

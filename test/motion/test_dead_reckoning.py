@@ -45,6 +45,13 @@ def test_parked_for_five_minutes_the_yaw_stays():
     assert found_dps == pytest.approx(imu.gyro_bias_dps, abs=0.02)
 
 
+def test_a_bias_that_appears_while_parked_is_learned():
+    drive = drive_of(Route((*laps(1).legs, park(70))), imu=YAW_GYRO)
+    drive.imu[during(drive.imu, 45), 3] += 0.023
+    yaws_rad = [each.rpy_rad[2] for each in Run(drive).all(LocalOdometry)]
+    assert np.degrees(np.ptp(yaws_rad[-600:])) < 0.1
+
+
 @pytest.mark.parametrize("wheels", [Wheels(), Wheels(yaw_rate_scale=1.0)])
 def test_a_slow_pivot_is_not_taken_for_a_bias(wheels):
     route = Route((park(6), pivot(10, 30), park(3)))

@@ -74,6 +74,22 @@ def test_base_link_stays_put_while_an_offset_antenna_swings_round(from_tf):
     assert run.worst_m(15) < 0.05
 
 
+def test_a_pivot_before_any_driving_shows_the_heading_through_the_antenna():
+    route = Route((park(8), pivot(20, 400), pivot(25, -110)))
+    run = Run(drive_of(route, receiver=replace(RTK, antenna_m=(0.5, 0, 0.8), wander_m=0.005)))
+    assert np.ptp([pose.rpy_rad[2] for pose in run.poses[:150]]) < 0.01  # nothing shows it yet
+    assert run.worst_m(20) < 0.05
+    assert run.poses[-1].heading_known
+
+
+def test_with_no_wheels_the_track_is_about_as_good_as_noisy_fixes():
+    receiver = replace(SINGLE_POINT, rate_hz=1, noise_m=2.0, wander_m=0.3, claimed_m=2.0)
+    imu = replace(IMU, gyro_bias_dps=(0, 0, 1.3))
+    errors = Run(drive_of(laps(3), wheels=None, imu=imu, receiver=receiver)).errors(20)
+    assert errors.rms_m < 1.25 * np.sqrt(2) * np.hypot(receiver.noise_m, receiver.wander_m)
+    assert errors.in_hpl > 0.99
+
+
 def test_late_and_reordered_fixes_give_the_track_of_punctual_ones():
     drive = drive_of(laps(1), Spike(20, 15), imu=YAW_GYRO)
     delays_s = iter(np.random.default_rng(0).uniform(0, 1, len(drive.records)))
@@ -125,6 +141,14 @@ def test_silent_sensors_degrade_the_estimate_and_never_make_it_nan(silent, lengt
         assert run.worst_m(60) < 0.3
     elif len(silent) == 1:
         assert run.errors(30).rms_m < 1.0
+
+
+@pytest.mark.parametrize("silent", [("imu", "gnss"), ("imu", "wheels", "gnss")])
+@pytest.mark.parametrize(("receiver", "limit_m"), [(RTK, 0.3), (SINGLE_POINT, 8)])
+def test_a_heading_that_was_lost_in_a_silence_is_found_again_at_once(silent, receiver, limit_m):
+    outages = (Outage(25, 30, sensor) for sensor in silent)
+    drive = drive_of(laps(3), *outages, imu=YAW_GYRO, receiver=replace(receiver, rate_hz=1))
+    assert Run(drive).worst_m(60) < limit_m
 
 
 def test_a_fix_without_a_height_is_used_horizontally():

@@ -52,10 +52,11 @@ def test_a_burst_that_wanders_into_a_gate_widened_by_a_slip_does_not_hold_the_tr
     assert run.worst_m(59) < 0.15
 
 
-def test_a_fix_far_off_in_position_and_height_changes_no_state():
+@pytest.mark.parametrize("claim", [{}, {"sigma_e_m": 2.0, "sigma_n_m": 2.0, "quality": 1}])
+def test_a_fix_far_off_in_position_and_height_changes_no_state(claim):
     drive = drive_of(laps(1))
     good = next(each for each in drive.records if isinstance(each, Fix) and each.t > START_T + 20)
-    wild = good._replace(lat_deg=good.lat_deg + 1e-3, alt_m=good.alt_m + 100)
+    wild = good._replace(lat_deg=good.lat_deg + 1e-3, alt_m=good.alt_m + 100, **claim)
     run = Run(drive, [wild if each is good else each for each in drive.records])
     without = Run(drive, [each for each in drive.records if each is not good])
     assert (~run.used).sum() == 1
@@ -163,6 +164,20 @@ def test_smoothing_revisits_the_verdicts(fault):
     assert (causal.used == drive.bad_fix).any()
     assert (smoothed.used != drive.bad_fix).all()
     assert smoothed.worst_m() < 0.5
+
+
+def test_a_refused_fix_among_wrong_first_ones_does_not_anchor_the_smoothed_track():
+    drive = drive_of(laps(1), bad_start(12, 50), Spike(3, 2))
+    assert Run(drive, kind=Smoother).worst_m() < 0.5
+
+
+@pytest.mark.parametrize("receiver", [RTK, SINGLE_POINT])
+def test_smoothing_survives_a_kick_of_the_gyro(receiver):
+    drive = drive_of(laps(2), imu=YAW_GYRO, receiver=receiver)
+    drive.imu[during(drive.imu, 40, 42), 3] += 0.5
+    causal, smoothed = Run(drive), Run(drive, kind=Smoother)
+    assert all(min(pose.var_enu_m2) > 0 for pose in smoothed.poses)
+    assert smoothed.worst_m() < causal.worst_m() + 1
 
 
 def test_smoothing_gives_its_results_out_in_windows(monkeypatch):
