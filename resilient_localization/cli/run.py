@@ -93,8 +93,13 @@ def _run_one(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
     for kind in job.exports:
         lines.append(f"{kind:9}{args.out / exports.EXPORTS[kind][0]}")
     if args.save_calibration:
-        calibration.save_calibration(args.save_calibration, outcome.calibration)
-        lines.append(f"{'learned':9}{args.save_calibration}")
+        from ..health.advice import SETUP_KEYS
+
+        if any(n["key"] in SETUP_KEYS and not n["ended"] for n in outcome.summary["notices"]):
+            lines.append(f"{'learned':9}not saved: mend the problem above, as it spoils the values")
+        else:
+            calibration.save_calibration(args.save_calibration, outcome.calibration)
+            lines.append(f"{'learned':9}{args.save_calibration}")
     label, name = ("report", "report.html") if job.report else ("result", results.TRAJECTORY)
     print_lines([*lines, f"{label:9}{args.out / name}"])
     return 0

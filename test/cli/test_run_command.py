@@ -215,6 +215,13 @@ def test_what_was_learned_is_there_at_the_next_start(folder, out, tmp_path, caps
     assert float(rows_of(out / "trajectory.csv")[20]["wheel_scale"]) == pytest.approx(scale, 1e-3)
 
 
+def test_nothing_is_saved_that_was_learned_under_a_wrong_mounting(folder, out, tmp_path, capsys):
+    path = tmp_path / "learned.yaml"
+    call(out, folder, "--set", "imu_rpy_deg=[90, 0, 0]", "--save-calibration", path)
+    assert "not saved" in capsys.readouterr().out
+    assert not path.exists()
+
+
 def test_the_exports_hold_the_trajectory(folder, out):
     assert tuple(EXPORTS) == run.EXPORTS
     call(out, folder, *[word for kind in EXPORTS for word in ("--export", kind)])
