@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter, deque
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from ..core.gnss_records import Epoch
@@ -37,7 +39,9 @@ class Peer:
         self.odometry = Odometry()
         self._name = name
         self._locator = Locator(orbits)
-        self._filter = PairFilter(settings, orbits, (own_odometry, self.odometry))
+        self._new_filter = partial(PairFilter, settings, orbits, (own_odometry, self.odometry))
+        self._filter = self._new_filter()
+        self._failures, self._failure = 0, ""
         self._waiting: deque[OwnEpoch] = deque()
         self._unpaired: deque[OwnEpoch] = deque(maxlen=MAX_EPOCHS)  # answered, for a late partner
         self._states: Counter[str] = Counter()
@@ -51,13 +55,14 @@ class Peer:
 
     def answer(self, overdue_t: float) -> list[Baseline]:
         """Answer A's epochs whose partners are in, and those up to `overdue_t` in any case."""
-        self._catch_up()
+        self._guarded(self._catch_up)
         answers = []
         while self._waiting:
             t = self._waiting[0].epoch.t
             if t > overdue_t and len(self._waiting) <= MAX_EPOCHS and not self._is_settled(t):
                 break
-            self._last = self._answer(self._waiting.popleft())
+            last = self._guarded(partial(self._answer, self._waiting.popleft()))
+            self._last = last or as_baseline(t, self._name, None, (), self._failure)
             self._states[self._last.state] += 1
             answers.append(self._last)
         return answers
@@ -71,8 +76,18 @@ class Peer:
             "satellites": last.satellites if last else 0,
             **{f"epochs_{state.replace(' ', '_')}": n for state, n in self._states.items()},
             "peer_epochs_dropped": self.epochs.dropped,
+            "filter_failures": self._failures,
             **self._filter.status(),
         }
+
+    def _guarded(self, work: Callable[[], Baseline | None]) -> Baseline | None:
+        """An error in this peer's filter starts it afresh, and costs the other peers nothing."""
+        try:
+            return work()
+        except Exception as error:
+            self._failures, self._failure = self._failures + 1, f"the filter failed: {error!r}"
+            self._filter = self._new_filter()
+            return None
 
     def _is_settled(self, t: float) -> bool:
         """Whether no epoch of the peer's nearer to `t` is still to come."""

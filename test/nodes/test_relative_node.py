@@ -31,6 +31,7 @@ from resilient_localization.nodes.relative import MAX_PEERS, RelativeNode, peer_
 from resilient_localization.nodes.relative_inputs import OdometryInput, RawInput
 from resilient_localization.nodes.relative_outputs import COLOURS
 from resilient_localization.nodes.topics import STATIC_TF_QOS
+from resilient_localization.relative.pair_filter import PairFilter
 from resilient_localization.simulation.convoy import Convoy, simulate_convoy
 from resilient_localization.simulation.tracking import Tracking
 
@@ -145,6 +146,30 @@ def test_a_peer_s_garbage_changes_nothing_for_another(rig):
     assert rig.next_status("a/relative")["faults"] == "0"
     assert int(rig.diagnostics["a/relative: peer c"]["bad_frames"]) > 0
     assert rig.diagnostics["a/relative: peer b"]["bad_frames"] == "0"
+
+
+def test_an_error_in_one_peer_s_filter_costs_another_nothing(rig, monkeypatch):
+    def update(self, own, a, b, sound=PairFilter.update):
+        if len(b.satellite) == 5:
+            raise IndexError("a bug that only c's data meets")
+        return sound(self, own, a, b)
+
+    monkeypatch.setattr(PairFilter, "update", update)
+    rig.add(RelativeNode, "a", peers=["c", "b"])
+    found = rig.collect(Odometry, "a/relative/b/odometry")
+    a, b, c = (Vehicle(rig, *names) for names in ("aa", "bb", "cb"))
+    rig.connect("a/relative")
+    a.send(0)
+    for index in range(1, 10):
+        epoch = convoy().b.epochs[index]
+        few = epoch._replace(**{k: v[:5] for k, v in epoch._asdict().items() if np.ndim(v)})
+        c.send(index, RtcmEncoder().encode(few))
+        b.send(index)
+        a.send(index)  # last, so that its epoch answers both peers at once
+        if index > 5:
+            rig.reach(found, convoy().t[index] - 0.01)
+    assert rig.next_status("a/relative")["faults"] == "0"
+    assert "IndexError" in rig.diagnostics["a/relative: peer c"]["message"]
 
 
 def test_the_vehicle_s_frame_markers_verdicts_and_then_silence(rig, monkeypatch):
