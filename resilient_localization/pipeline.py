@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from math import isnan
 
 from .core.records import (
@@ -40,8 +41,12 @@ class Localizer:
 
     def add(self, record: Record) -> list[Record]:
         """Take one record, and return all that follow from it."""
+        return self.add_all((record,))
+
+    def add_all(self, records: Iterable[Record]) -> list[Record]:
+        """The same for many records, at less cost."""
         outputs: list[Record] = []
-        for usable in self._screen.add(record):
+        for usable in self._screen.passed(records):
             if type(usable) is ImuSample:
                 stride = self._strider.add_imu(usable)
             elif type(usable) is SpeedSample:
@@ -101,24 +106,28 @@ class Localizer:
             if isinstance(record, ImuMounting | AntennaMounting):
                 self._mountings[type(record)] = record
                 self._attitude.add(record)
-            self._route(self._gate.add(record), outputs)
+            from_gate = self._gate.add(record)
+            self._feed_back(from_gate)
+            outputs += from_gate
         return self._strider.pass_time(record.t) if isinstance(record, Fix) else None
 
     def _step(self, stride: Stride, outputs: list[Record]) -> None:
         attitude = self._attitude.step(stride)
         odometry = self._reckoning.step(attitude)
         outputs += (attitude, odometry)
-        self._route(self._gate.step(odometry), outputs)
+        from_gate = self._gate.step(odometry)
+        if len(from_gate) > 1:  # more than the pose
+            self._feed_back(from_gate)
+        outputs += from_gate
         if bias := self._bias.step(stride, attitude):
             self._attitude.add(bias)
             self._gate.add(bias)
             outputs.append(bias)
 
-    def _route(self, from_gate: list[Record], outputs: list[Record]) -> None:
+    def _feed_back(self, from_gate: list[Record]) -> None:
         for record in from_gate:
             if type(record) is Course:
-                self._attitude.add(record)
-        outputs += from_gate
+                self._attitude.add_course(record)
 
 
 def _first(values: list[float]) -> float:

@@ -7,7 +7,7 @@ import gc
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import closing, nullcontext
-from itertools import chain, islice
+from itertools import islice
 from math import isfinite
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -131,7 +131,7 @@ def _write_pass(
         # A notice that is named after a mounting is void once that is set.
         events.add(n for n in source.notices if not any(job.values.get(n.key, ())))
         for block in _blocks(source, f"localizing with the {gate} gate", job):
-            events.add(track.add(chain.from_iterable(map(localizer.add, block))))
+            events.add(track.add(localizer.add_all(block)))
         events.add(track.add(localizer.finish()))
     return track, events
 

@@ -85,7 +85,7 @@ class ResilientGate(Gate):
         self.track.advance(to)
         self._witness.advance(to)
         for other in (*self._rivals, self._sceptic, self._trust.probe):
-            if other:
+            if other is not None:
                 other.track.advance(to)
 
     def rival_reach_m(self) -> float:

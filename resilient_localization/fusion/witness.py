@@ -6,8 +6,6 @@ view, so that the protection level covers it and the track can go back when the 
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from .moves import BACK_WITHIN
 from .track import Track
 from .waypoints import Waypoint
@@ -18,18 +16,14 @@ APART_SIGMAS = 4.0
 BLIND_MPS = 1.0  # with a speed so uncertain, dead reckoning can vouch for nothing
 
 
-class _Memory(NamedTuple):
-    track: Track
-    since: tuple[Waypoint, ...] = ()
-
-
 class Witness:
     """Remembers the leader, and coasts on from such a memory once it is called."""
 
     def __init__(self, lasts_s: float) -> None:
         self.track: Track | None = None
         self._lasts_s, self._from_t = lasts_s, 0.0
-        self._memories: tuple[_Memory, ...] = ()
+        self._memories: tuple[Track, ...] = ()  # two at most
+        self._since: tuple[Waypoint, ...] = ()  # the older one
 
     def copy(self) -> Witness:
         """An independent witness."""
@@ -41,11 +35,9 @@ class Witness:
         """Follow dead reckoning."""
         if to.sigma_speed_mps > BLIND_MPS:
             self.track, self._memories = None, ()
-        self._memories = tuple(
-            _Memory(track, (*since, to))
-            for track, since in self._memories
-            if to.t - track.at.t < 3 * LOOKS_BACK_S
-        )
+        elif self._memories and to.t - self._memories[0].at.t > 3 * LOOKS_BACK_S:
+            self._memories = self._memories[1:]
+        self._since = (*self._since, to) if self._memories else ()
         if self.track and to.t - self._from_t > self._lasts_s:
             self.track = None
         elif self.track:
@@ -54,20 +46,19 @@ class Witness:
     def remember(self, leader: Track) -> None:
         """Note the leader now and then, while fixes agree with it."""
         memories = self._memories
-        if leader.aligned and not (
-            memories and leader.at.t - memories[-1].track.at.t < LOOKS_BACK_S
-        ):
-            self._memories = (*memories[-1:], _Memory(leader.copy()))
+        if leader.aligned and (not memories or leader.at.t - memories[-1].at.t >= LOOKS_BACK_S):
+            self._memories = memories = (*memories[-1:], leader.copy())
+            self._since = tuple(to for to in self._since if to.t > memories[0].at.t)
 
     def call(self, leader: Track) -> None:
         """Go on from the oldest memory, unless an earlier call still has something to say."""
         if self.track and (leader.at.t - self._from_t < HEARD_OUT_S or self.differs_from(leader)):
             return
         if self._memories:
-            remembered, since = self._memories[0]
-            self.track, self._from_t = remembered.copy(), remembered.at.t
-            for waypoint in since:
-                self.track.advance(waypoint)
+            self.track, self._from_t = self._memories[0].copy(), self._memories[0].at.t
+            for waypoint in self._since:
+                if waypoint.t > self._from_t:
+                    self.track.advance(waypoint)
 
     def differs_from(self, leader: Track) -> bool:
         """Whether it is further from the leader than its own drift explains."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from math import inf, isfinite, isnan, nan
 
 from ..core.records import (
@@ -49,37 +50,46 @@ class Screen:
 
     def add(self, record: Record) -> list[Record]:
         """Take one record, in order of arrival, and return what may go on to the stages."""
+        return list(self.passed((record,)))
+
+    def passed(self, records: Iterable[Record]) -> Iterator[Record]:
+        """The same for many records."""
         # The hot path: what `_examine` does for an ordinary sample, without its calls.
-        if type(record) is ImuSample:
-            t, gx, gy, gz, ax, ay, az = record
-            stream, rate, force = self._imu, self._max_rate, self._max_force
-            if (
-                not (stream.last < t < self._routine_until and abs(gz) <= rate)
-                or t - stream.last > STEP_S
-                or abs(gx) > rate
-                or abs(gy) > rate
-                or abs(ax) > force
-                or abs(ay) > force
-                or abs(az) > force
-            ):
-                return self._examine(record)
-            self._history.imu.append(record)
-        elif type(record) is SpeedSample:
-            t, speed, yaw_rate = record
-            stream = self._speed
-            if (
-                not (stream.last < t < self._routine_until and abs(speed) <= self._max_speed)
-                or t - stream.last > STEP_S
-                or abs(yaw_rate) > values.MAX_RATE_RPS
-            ):
-                return self._examine(record)
-            self._history.speeds.append(record)
-        else:
-            return self._examine(record)
-        stream.last = t
-        if t > self._timeline.now:
-            self._timeline.now = t
-        return [record]
+        imu, wheels, history, timeline = self._imu, self._speed, self._history, self._timeline
+        rate, force, speed = self._max_rate, self._max_force, self._max_speed
+        for record in records:
+            if type(record) is ImuSample:
+                t, gx, gy, gz, ax, ay, az = record
+                if (
+                    not (imu.last < t < self._routine_until and abs(gz) <= rate)
+                    or t - imu.last > STEP_S
+                    or abs(gx) > rate
+                    or abs(gy) > rate
+                    or abs(ax) > force
+                    or abs(ay) > force
+                    or abs(az) > force
+                ):
+                    yield from self._examine(record)
+                    continue
+                imu.last = t
+                history.imu.append(record)
+            elif type(record) is SpeedSample:
+                t, speed_mps, yaw_rate = record
+                if (
+                    not (wheels.last < t < self._routine_until and abs(speed_mps) <= speed)
+                    or t - wheels.last > STEP_S
+                    or abs(yaw_rate) > values.MAX_RATE_RPS
+                ):
+                    yield from self._examine(record)
+                    continue
+                wheels.last = t
+                history.speeds.append(record)
+            else:
+                yield from self._examine(record)
+                continue
+            if t > timeline.now:
+                timeline.now = t
+            yield record
 
     def finish(self) -> list[Record]:
         """The verdicts on any fixes that are still held at the end of a log."""
@@ -96,10 +106,11 @@ class Screen:
             self._next_check = self._timeline.now + SLOT_S
             out += self._timeline.check() + self._stuck.check(self._timeline.now)
             out += self._diagnosis.check(self._timeline.now)
-        is_routine = self._diagnosis.is_accelerometer_usable is not False and not any(
-            stream.offset_s or stream.held or stream.zeros for stream in (self._imu, self._speed)
-        )
-        self._routine_until = self._next_check if is_routine and isnan(self._stuck.value) else -inf
+        imu, wheels = self._imu, self._speed
+        is_timely = not (imu.offset_s or imu.held or imu.zeros)
+        is_timely &= not (wheels.offset_s or wheels.held or wheels.zeros)
+        is_whole = self._diagnosis.is_accelerometer_usable is not False and isnan(self._stuck.value)
+        self._routine_until = self._next_check if is_timely and is_whole else -inf
         return out
 
     def _check_values(self, record: Record) -> list[Record]:

@@ -88,7 +88,7 @@ class AttitudeStage:
         elif isinstance(record, GyroBias):
             self._bias_rps = record.bias_body_rps
         elif isinstance(record, Course):
-            self._add_course(record)
+            self.add_course(record)
         elif isinstance(record, ImuMounting):
             self.strider.mount(record)
         return [self.step(stride)] if stride else []
@@ -158,7 +158,8 @@ class AttitudeStage:
         """The mounting error."""
         return self._filter.inertial.calibration() if self._filter else Calibration()
 
-    def _add_course(self, course: Course) -> None:
+    def add_course(self, course: Course) -> None:
+        """Correct the yaw, and the speed if no wheels give it."""
         if not isnan(course.yaw_rad):
             body = rotations.product(self._orientation, rotations.inverse(self._mounting))
             before_s = self._yaw.held_s
