@@ -124,8 +124,8 @@ def predict(
     from_wheels = max(a.sigma_speed_mps, sigma_mps) < WHEELS_SIGMA_MPS
     rocking = complex(b.pitch_rad - a.pitch_rad, a.roll_rad - b.roll_rad) if moving_s > 0 else 0j
     gained_mps = b.speed_mps - a.speed_mps if from_wheels else 0.0
-    # A robot pivots about base_link. An antenna that swings round it then shows the heading.
-    is_pivot = has_antenna and distance_m < PIVOT_RADIUS_M * abs(turn_rad)
+    # Take a first pivot to be about base_link: an antenna that swings round then shows the heading.
+    is_pivot = has_antenna and not aligned and distance_m < PIVOT_RADIUS_M * abs(turn_rad)
     swing_rad = 0.0 if is_pivot else turn_rad
     for index, motion in (
         (SPEED, complex(sigma_mps * dt_s)),
