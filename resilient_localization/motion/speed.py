@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..core.records import Calibration, Course, Vector3
 from . import ukf
-from .inertial import Inertial, Motion
+from .inertial import FORCE_NOISE, Inertial, Motion
 
 WINDOW_S = 1.2  # a slip that starts gently shows within this time
 SLIP_SIGMAS = 4.5
@@ -19,6 +19,8 @@ STEADY_SLIP_S = 3.5  # the same where the miss never receded, as after a false a
 LONGEST_SLIP_S = 10.0  # with no help from GNSS: beyond it the inertial speed is the greater risk
 SETTLING_S = 3.0  # the tilt must have settled before the IMU may overrule the wheels
 SCATTER_MEMORY_S = 20.0
+SHAKING_TILT = (ukf.GRAVITY_MPS2 * WINDOW_S) ** 2 / 3  # from the gyro's noise to the speed's
+ROUGHEST = 9.0
 HOPELESS_MPS = 1.0
 LOST_S = 45.0
 FASTEST_REVERSE_MPS = 6.0
@@ -50,6 +52,7 @@ class SpeedFilter:
         self._pulls_mps: deque[float] = deque()  # how far the wheels moved the speed in each
         self._pulled_mps = 0.0
         self._scatter_mps2 = 0.1**2
+        self._shaking = 0.0
         self._stale_mps = 0.0  # what the speed may have changed by since the wheels last told it
         self._trusting_since_t = self._slip_t = self._aided_t = t
         self._grip = (t, nan)  # since when the wheels have kept pace, and their miss then
@@ -125,7 +128,13 @@ class SpeedFilter:
         usual_mps, dt_s = sqrt(self._scatter_mps2), step.motion.dt_s
         blind = isnan(step.motion.rate_rps[1])
         least_mps = LEAST_SLIP_WITHOUT_PITCH_MPS if blind else LEAST_SLIP_MPS
-        limit_mps = max(least_mps, SLIP_SIGMAS * usual_mps) + 2 * self._stale_mps
+        # On a rough stretch the IMU errs more than usual.
+        shaking = (
+            step.motion.force_noise[0] + SHAKING_TILT * step.motion.rate_noise[1] + FORCE_NOISE
+        )
+        self._shaking += (shaking - self._shaking) * dt_s / SCATTER_MEMORY_S
+        roughness = sqrt(max(min(shaking / self._shaking, ROUGHEST), 1.0))
+        limit_mps = max(least_mps, SLIP_SIGMAS * usual_mps * roughness) + 2 * self._stale_mps
         if step.t - self._gripped_t < WINDOW_S + GRIP_S:  # they still pull the inertial drift back
             return unfelt_mps > 3 * limit_mps + 2 * self._grip_mps
         if unfelt_mps > limit_mps:
