@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..core.errors import InputError
-from ..core.gnss_records import System, satellite_name
+from ..core.gnss_records import Ephemeris, System, satellite_name
 from ..core.relative_settings import RelativeSettings
 from ..formats.pair_logs import PEER, PairLogs
 from ..formats.results import EVENTS, TRUTH, EventWriter
@@ -53,6 +53,7 @@ class _Tables:
         self.reasons: Counter[str] = Counter()  # for having no solution
         self._lacking: set[int] = set()  # constellations
         self._served: set[int] = set()
+        self.charted: set[int] = set()  # those with any ephemeris; the others serve by bearings
         self._baselines = TableWriter(folder / BASELINE, _BASELINE_FORMATS)
         self._satellites = TableWriter(folder / SATELLITES, _SATELLITE_FORMATS)
 
@@ -72,8 +73,9 @@ class _Tables:
                 self.reasons[baseline.reason] += 1
 
     def without_ephemerides(self) -> list[str]:
-        """The constellations that both receivers see, but that never served."""
-        return [_SYSTEM_NAMES[System(number)] for number in sorted(self._lacking - self._served)]
+        """The constellations that both receivers see, but that never served by an ephemeris."""
+        lacking = self._lacking - (self._served & self.charted)
+        return [_SYSTEM_NAMES[System(number)] for number in sorted(lacking)]
 
     def close(self) -> None:
         with self._baselines:
@@ -89,6 +91,8 @@ def find_baselines(
     stage = RelativeStage(settings, (PEER,))
     with closing(_Tables(folder)) as tables, closing(Progress("finding baselines")) as progress:
         for _, record, peer in logs:
+            if isinstance(record, Ephemeris):
+                tables.charted.add(record.satellite // 100)
             if baselines := stage.add(record, peer):
                 tables.add(baselines)
                 progress.show(tables.states.total() / logs.epochs)
@@ -97,7 +101,9 @@ def find_baselines(
         raise InputError(_why_unsolved(logs, tables.reasons.most_common(1)[0][0]))
 
     if systems := tables.without_ephemerides():
-        message = f"Satellites of {', '.join(systems)} were not used, for want of ephemerides."
+        message = (
+            f"Satellites of {', '.join(systems)} had no ephemerides: unused, or only by bearing."
+        )
         logs.warn(message, "Give a navigation file that has them, with --nav.")
     status = stage.status(PEER)
     states = ", ".join(f"{count} {state}" for state, count in tables.states.most_common())

@@ -66,7 +66,9 @@ class CodeUpdate:
         if rows.satellites() >= MIN_JUMP_SATELLITES:
             # GLONASS's lasting errors depend on the receivers' makes, and would blur the level.
             telling = (~is_glonass | (is_glonass.mean() > MOSTLY)) & (rows.bearing_sigma_rad == 0)
-            self.level.learn(rival.sigmas[telling], round(4 * telling.mean()), frame.elapsed_s)
+            # Each further signal's delay takes up one more misfit.
+            unknowns = round(4 * telling.mean()) + len(set(rows.group[telling].tolist())) - 1
+            self.level.learn(rival.sigmas[telling], unknowns, frame.elapsed_s)
         tracking *= self.level.value**2
         is_resilient = self._detection == "resilient"
         reset_m2 = self._yield_to(rival, estimate, rows, frame) if is_resilient else 0.0

@@ -5,14 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.geodesy import Array
+from ..core.gnss_records import Integers
 from . import noise
 from .consistency import Gate, Innovations, judge
 from .differences import Differences
 from .dynamics import VELOCITY, Rate
 from .estimate import Design, Estimate, Frame
+from .snapshot import snapshot
 
 GATE = Gate(trusted_sigmas=1.5, sigmas=4.0)
 ABSURD_MPS = 300.0
+MAX_SCATTER_MPS = 10.0  # about the best velocity; more is a wrong sign or unit
 MAX_ROWS = 40  # the weaker ones add time, and nothing else
 TAILS = 2.0  # their sigma, over what the median misfit suggests
 LEVEL_S = 5.0  # short, as reflections shift the frequency only while a vehicle moves
@@ -32,6 +35,8 @@ class DopplerUpdate:
         variance = noise.rate_variance_m2ps2(rows)
         order = np.argsort(variance)
         chosen = order[np.isfinite(misfit_mps[order])][:MAX_ROWS]
+        if len(chosen) > 4 and _scatter_mps(rows, misfit_mps, chosen) > MAX_SCATTER_MPS:
+            chosen = chosen[:0]
         if len(chosen):
             chosen = chosen[abs(misfit_mps[chosen] - noise.median(misfit_mps[chosen])) < ABSURD_MPS]
         rows = rows.rows(chosen)
@@ -49,3 +54,11 @@ class DopplerUpdate:
         estimate.widen(VELOCITY, verdict.jump_variance)
         estimate.correct(design, verdict.whitening, innovation)
         return verdict.jump_variance
+
+
+def _scatter_mps(rows: Differences, misfit_mps: Array, chosen: Integers) -> float:
+    """What no velocity explains of the typical shift."""
+    misfit_mps = misfit_mps[chosen]
+    if noise.median(abs(misfit_mps - noise.median(misfit_mps))) < MAX_SCATTER_MPS:
+        return 0.0
+    return noise.median(abs(snapshot(rows.rows(chosen), misfit_mps, np.ones(len(chosen))).sigmas))

@@ -201,7 +201,10 @@ class PairFilter:
         self._counts["code_outliers"] += int((~code.used).sum())
         if jump_m2 := code.jump_variance + (phases.jump_variance if phases else 0.0):
             self._travel.baseline_jumped(estimate, jump_m2, frame.t, frame.elapsed_s)
-        if phases is not None:
+        if code.jump_variance:
+            # The ambiguities hold the place that the code has overruled, and would pull it back.
+            estimate.drop(estimate.of(Kind.AMBIGUITY))
+        elif phases is not None:
             self._counts["cycle_slips"] += int(phases.slipped.sum())
             fixed = self._fixer.fix(estimate, phases, vehicles[0].axes_ecef, frame.t)
         used = verdicts.measured(rows, code, phases)

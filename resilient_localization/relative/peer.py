@@ -17,7 +17,7 @@ from .records import Baseline, Position, SatelliteVerdict
 from .single_point import Locator, Standpoint
 from .solution import Solution, as_baseline
 
-MAX_LAG_S = 0.9  # for receivers whose epochs never coincide
+MAX_LAG_S = 1.0  # for receivers whose epochs never coincide
 
 
 class OwnEpoch(NamedTuple):

@@ -24,6 +24,9 @@ SUSPECT_SIGMAS = 3.0  # from here to the gate, the stationarity test decides
 STEADY_SIGMAS = 1.5
 LEAST_SLIP_CYCLES = 0.25
 ABSURD_M = 1000.0
+# Across such a gap the motion says nothing, and so few satellites can hide a slip in the baseline.
+BLIND_S = 2.5
+SELF_CHECKING_SATELLITES = 7
 USUAL_LEVEL = 1.5  # multipath grows with any noise beyond this
 MULTIPATH_S = 30.0
 IONOSPHERE_S = 600.0
@@ -110,7 +113,8 @@ class PhaseUpdate:
             unsteady = series_ratio(estimate.notes["series"][slots[suspect]], STEADY_SIGMAS)
             ratio[suspect] = np.fmax(ratio[suspect], unsteady)
         used = ratio <= 1
-        if np.sum(~used) >= max(2, used.sum() - 3):
+        is_blind = frame.elapsed_s > BLIND_S and rows.satellites() < SELF_CHECKING_SATELLITES
+        if is_blind or np.sum(~used) >= max(2, used.sum() - 3):
             used[:] = False  # so few are left that they would fit each other whatever they did
         if used.sum() > 1:
             whitening = verdict.whitening

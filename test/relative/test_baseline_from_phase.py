@@ -114,3 +114,39 @@ def test_one_frequency_is_fixed_again_soon_after_the_canopy(seed):
     assert result.fixed[drive.t > drive.canopies_t[0][1] + 10].all()
     assert result.error_m[result.fixed].max() < 0.15
     assert np.mean(abs(result.sigmas) < 3) > 0.95
+
+
+def only(epochs, satellites):
+    return [epoch.rows(np.isin(epoch.satellite, satellites)) for epoch in epochs]
+
+
+@pytest.mark.parametrize("bad", range(4))
+def test_a_start_from_four_satellites_with_one_far_off_is_undone(bad):
+    drive = open_sky(duration_s=100, rate_hz=1)
+    kept = strongest(drive, 7)
+    b = only(drive.b.epochs[:3], kept[:4]) + only(drive.b.epochs[3:70], kept)
+    b = spoilt(b, range(3), code_m=lambda e: e.code_m + 30 * (e.satellite == kept[bad]))
+    result = run(drive, arrivals(drive, drive.a.epochs[:70], b))
+    assert result.error_m[40:].max() < 0.5
+    assert abs(result.sigmas[40:]).max() < 4
+
+
+@pytest.mark.parametrize("slipped", range(5))
+def test_five_satellites_cannot_vouch_for_their_phases_across_a_gap(slipped):
+    drive = open_sky(duration_s=100, rate_hz=1)
+    kept = strongest(drive, 5)
+    b = drive.b.epochs[:20] + only(drive.b.epochs[20:45], kept)
+    b = spoilt(
+        b, range(27, 45), phase_cycles=lambda e: e.phase_cycles + (e.satellite == kept[slipped])
+    )
+    result = run(drive, arrivals(drive, drive.a.epochs[:45], b[:25] + b[30:]))
+    assert result.error_m[result.fixed].max() < 0.1
+
+
+@pytest.mark.parametrize("side", "ab")
+def test_doppler_of_the_wrong_sign_is_left_out(side):
+    drive = open_sky()
+    flipped = spoilt(getattr(drive, side).epochs, range(999), doppler_hz=lambda e: -e.doppler_hz)
+    result = run(drive, arrivals(drive, **{side: flipped}))
+    assert result.fixed[20:].all()
+    assert result.error_m[20:].max() < 0.03

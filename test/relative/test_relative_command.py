@@ -62,7 +62,7 @@ def test_it_writes_baselines_verdicts_and_a_report(logs, tmp_path, capsys):
 
 def test_a_constellation_without_ephemerides_is_named(logs, tmp_path, capsys):
     assert relative(logs, "early.obs b.obs --nav gps.nav --mode code --no-report", tmp_path) == 0
-    assert "Satellites of GLONASS were not used" in capsys.readouterr().out
+    assert "Satellites of GLONASS had no ephemerides" in capsys.readouterr().out
 
 
 def test_rows_use_nothing_stamped_after_them(logs, tmp_path):

@@ -97,3 +97,10 @@ def test_epochs_from_a_wrong_clock_do_not_fill_the_buffer():
     queue.add(epoch)
     assert len(queue.times) == MAX_EPOCHS
     assert queue.nearest(epoch.t) == epoch.t
+
+
+def test_a_peer_at_one_hertz_whose_epochs_come_just_after_ours_is_served():
+    drive = open_sky(duration_s=12, rate_hz=20)
+    result = run(drive, arrivals(drive, drive.a.epochs[19::20], drive.b.epochs[::20]))
+    assert np.isfinite(result.error_m[2:]).all()
+    assert abs(result.sigmas[2:]).max() < 4
