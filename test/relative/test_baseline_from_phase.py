@@ -145,7 +145,7 @@ def test_five_satellites_cannot_vouch_for_their_phases_across_a_gap(slipped):
 
 @pytest.mark.parametrize("side", "ab")
 def test_doppler_of_the_wrong_sign_is_left_out(side):
-    drive = open_sky()
+    drive = open_sky(rate_hz=1, frequencies=2)
     flipped = spoilt(getattr(drive, side).epochs, range(999), doppler_hz=lambda e: -e.doppler_hz)
     result = run(drive, arrivals(drive, **{side: flipped}))
     assert result.fixed[20:].all()
