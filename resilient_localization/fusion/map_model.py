@@ -32,7 +32,8 @@ WHEEL_LAG, GYRO_LAG = 15, 16  # s
 LEVER_X, LEVER_Y, LEVER_Z = 17, 18, 19  # from where the vehicle does not slide to base_link, m
 SIDESLIP = 20  # rad per m/s^2
 TRACTION = 21  # the tyres' creep, as a share of the speed, per m/s^2
-SIZE = 22
+CAMBER = 22  # the sideslip down a road's cross slope, rad per rad of roll
+SIZE = 23
 
 HABITS = (GYRO_SCALE, *range(WHEEL_LAG, SIZE))  # constants
 
@@ -51,6 +52,7 @@ START_SIGMAS = {
     LEVER_Z: 0.5,
     SIDESLIP: 0.01,
     TRACTION: 0.004,
+    CAMBER: 0.05,
 }
 SLIP_LASTS_S = 3.0
 ALONG_NOISE, ACROSS_NOISE, UP_NOISE = 0.005**2, 0.015**2, 0.02**2  # m^2 for each metre
@@ -137,6 +139,7 @@ def predict(
         (LEVER_Y, complex(-swing_rad)),
         (LEVER_Z, rocking),
         (SIDESLIP, 1j * turn_rad * speed_mps * speed_mps),
+        (CAMBER, 1j * b.roll_rad * speed_mps * dt_s),
     ):
         step_m += ahead * motion * float(x[index])
         _put(move, EAST, index, forward * motion)
