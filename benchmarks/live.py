@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from resilient_localization.core.records import ImuSample
-from resilient_localization.formats.messages import split_stamp
+from resilient_localization.formats.messages.reading import split_stamp
 from resilient_localization.simulation.drive import START_T, simulate
 from resilient_localization.simulation.faults import random_faults
 from resilient_localization.simulation.route import random_route
@@ -89,7 +89,7 @@ class Bench(contextlib.ExitStack):
         from tf2_msgs.msg import TFMessage
         from visualization_msgs.msg import MarkerArray
 
-        from resilient_localization.nodes.sensor_outputs import SensorOutputs
+        from resilient_localization.nodes.support.sensor_outputs import SensorOutputs
 
         os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": "57"}
         clock = ("-p", f"use_sim_time:={case.clock}")

@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from resilient_localization.core.geodesy import LocalFrame
-from resilient_localization.formats.drive import open_drive
-from resilient_localization.formats.results import TrackWriter
-from resilient_localization.formats.table_writer import TableWriter
+from resilient_localization.formats.results.tables import TrackWriter
+from resilient_localization.formats.tables.drive_folder import open_drive
+from resilient_localization.formats.tables.writer import TableWriter
 from resilient_localization.pipeline import Localizer
 
 START_T = 1.75e9

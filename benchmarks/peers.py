@@ -9,7 +9,7 @@ import contextlib
 import os
 import time
 
-from resilient_localization.formats.rtcm_sender import rtcm_messages
+from resilient_localization.formats.rtcm.sender import rtcm_messages
 from resilient_localization.simulation.convoy import Convoy, simulate_convoy
 
 from .live import cpu_s, resident_mb, spin_until, start_node
@@ -27,7 +27,7 @@ def measure(node, executor, drive, count, stack):
 
     from resilient_localization.nodes.convoy_player import fill_car_odometry
     from resilient_localization.nodes.gnss_raw import fill_bytes
-    from resilient_localization.nodes.topics import Output
+    from resilient_localization.nodes.support.topics import Output
 
     peers, fleet = [f"b{n}" for n in range(count)], f"/of_{count}"
     process = start_node(stack, "relative", "-r", f"__ns:={fleet}/a", "-p", f"peers:={peers}")
@@ -65,7 +65,7 @@ def main():
     except ImportError:
         print("The benchmark of peers needs ROS 2.")
         return
-    from resilient_localization.nodes.process import Executor
+    from resilient_localization.nodes.support.process import Executor
 
     os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": "56"}
     drive = simulate_convoy(Convoy(DURATION_S, ()))

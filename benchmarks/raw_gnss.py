@@ -10,10 +10,10 @@ import time
 from pathlib import Path
 
 from resilient_localization.core.gnss_records import Epoch, System
-from resilient_localization.formats.gnss_files import read_gnss
-from resilient_localization.formats.rinex_writer import write_observations
-from resilient_localization.formats.rtcm_sender import rtcm_messages
-from resilient_localization.relative.orbits import Orbits
+from resilient_localization.formats.gnss.files import read_gnss
+from resilient_localization.formats.rinex.writer import write_observations
+from resilient_localization.formats.rtcm.sender import rtcm_messages
+from resilient_localization.relative.orbits.ephemerides import Orbits
 from resilient_localization.simulation.convoy import Convoy, simulate_convoy
 from resilient_localization.simulation.tracking import Tracking
 

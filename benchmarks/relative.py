@@ -16,9 +16,9 @@ import numpy as np
 
 from resilient_localization.core.gnss_records import System
 from resilient_localization.core.gnss_time import WEEK_S, unix_from_gps
-from resilient_localization.core.relative_settings import RelativeSettings
-from resilient_localization.formats.rinex_writer import write_navigation, write_observations
+from resilient_localization.formats.rinex.writer import write_navigation, write_observations
 from resilient_localization.relative.stage import RelativeStage
+from resilient_localization.settings.relative import RelativeSettings
 from resilient_localization.simulation.convoy import Convoy, simulate_convoy
 from resilient_localization.simulation.tracking import Tracking
 

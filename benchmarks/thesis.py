@@ -22,12 +22,12 @@ from resilient_localization.core.records import (
     Record,
     SpeedSample,
 )
-from resilient_localization.core.settings import Settings
 from resilient_localization.motion.attitude import AttitudeStage
 from resilient_localization.motion.dead_reckoning import DeadReckoningStage
 from resilient_localization.motion.gyro_bias import GyroBiasStage
-from resilient_localization.motion.strides import Stride, Strider
+from resilient_localization.motion.preintegration import Increment, Preintegrator
 from resilient_localization.pipeline import Localizer
+from resilient_localization.settings.localizer import Settings
 from resilient_localization.simulation.drive import START_T, Drive, simulate
 from resilient_localization.simulation.scenarios import DUMP_TRUCK
 
@@ -50,7 +50,7 @@ GATES = {
     "resilient": ("", "", ""),
 }
 
-Step = tuple[Stride, list[Course]]
+Step = tuple[Increment, list[Course]]
 
 
 def localized(records: Iterable[Record], gate: str = "resilient") -> list[Record]:
@@ -59,15 +59,17 @@ def localized(records: Iterable[Record], gate: str = "resilient") -> list[Record
     return [out for record in records for out in localizer.add(record)] + localizer.finish()
 
 
-def strides_of(records: Iterable[Record]) -> list[Stride]:
+def increments_of(records: Iterable[Record]) -> list[Increment]:
     """The IMU's and the wheels' means at `RATE_HZ`."""
-    strider, strides = Strider(Settings(rate_hz=RATE_HZ)), []
+    preintegrator, increments = Preintegrator(Settings(rate_hz=RATE_HZ)), []
     for record in records:
         if isinstance(record, SpeedSample):
-            strider.add_speed(record)
+            preintegrator.add_speed(record)
         elif isinstance(record, ImuSample):
-            strides.append(strider.add_imu(record))
-    return [stride for stride in strides if stride and not np.isnan(stride.rate_rps[2])]
+            increments.append(preintegrator.add_imu(record))
+    return [
+        increment for increment in increments if increment and not np.isnan(increment.rate_rps[2])
+    ]
 
 
 def drift_rms_m(drive: Drive, t: Sequence[float], track_odom_m: Array) -> Array:
@@ -94,8 +96,8 @@ def sensor_sets(seeds: range) -> None:
             simulate(DUMP_TRUCK, seed, receiver=None, **changes)
             for changes in ({"wheels": None}, {}, {"imu": smallest})
         )
-        strides = strides_of(least.records)
-        plain_m = drift_rms_m(least, [s.t for s in strides], unfiltered_track_m(strides))
+        increments = increments_of(least.records)
+        plain_m = drift_rms_m(least, [s.t for s in increments], unfiltered_track_m(increments))
         ours_m = [odometry_rms_m(d, localized(d.records)) for d in (alone, whole, least)]
         results.append([*ours_m[:2], plain_m, ours_m[2]])
     level_m, height_m = np.transpose(results)
@@ -126,11 +128,11 @@ def separate(steps: list[Step], corrected: bool = True) -> tuple[float, float, l
         0.0,
     )
     start_s = time.process_time()
-    for stride, courses in steps:
-        attitudes.append(stage.step(stride))
+    for increment, courses in steps:
+        attitudes.append(stage.step(increment))
         for course in courses:
             stage.add(course)
-        if corrected and (bias := bias_stage.step(stride, attitudes[-1])):
+        if corrected and (bias := bias_stage.step(increment, attitudes[-1])):
             stage.add(bias)
             bias_rps = bias.bias_body_rps[2]
     step_s = (time.process_time() - start_s) / len(steps)
@@ -140,8 +142,8 @@ def separate(steps: list[Step], corrected: bool = True) -> tuple[float, float, l
 def joint(steps: list[Step], size: int) -> tuple[JointFilter, float]:
     """The baseline at the end, and its CPU time for a step."""
     ukf, start_s = JointFilter(size), time.process_time()
-    for stride, courses in steps:
-        ukf.step(stride)
+    for increment, courses in steps:
+        ukf.step(increment)
         for course in courses:
             ukf.add(course)
     return ukf, (time.process_time() - start_s) / len(steps)
@@ -161,20 +163,20 @@ def biased_drive(seed: int, bias_dps: float, drift_dps_per_s: float) -> tuple[Dr
     return drive, [record for record in drive.records if record.t >= START_T + MOVING_FROM_S]
 
 
-def with_courses(strides: list[Stride], courses: list[Course]) -> list[Step]:
-    """Each stride, with the courses that fall inside it."""
-    ends = np.searchsorted([c.t for c in courses], [s.t for s in strides], side="right")
-    return [(s, courses[a:b]) for s, a, b in zip(strides, [0, *ends], ends, strict=False)]
+def with_courses(increments: list[Increment], courses: list[Course]) -> list[Step]:
+    """Each increment, with the courses that fall inside it."""
+    ends = np.searchsorted([c.t for c in courses], [s.t for s in increments], side="right")
+    return [(s, courses[a:b]) for s, a, b in zip(increments, [0, *ends], ends, strict=False)]
 
 
 def gyro_bias(seeds: range) -> None:
-    """Chapter 3. Both filters get the same strides and courses."""
+    """Chapter 3. Both filters get the same increments and courses."""
     found, drifts, times = {bias: [] for bias in BIASES}, {bias: [] for bias in BIASES[:2]}, []
     for seed in seeds:
         courses = [c for c in localized(biased_drive(seed, 0.1, 0)[1]) if isinstance(c, Course)]
         for bias in BIASES:
             drive, records = biased_drive(seed, *bias)
-            steps = with_courses(strides_of(records), courses)
+            steps = with_courses(increments_of(records), courses)
             bias_rps, separate_s, odometry = separate(steps)
             ukf, joint_s = joint(steps, 21)
             found[bias].append(np.degrees([bias_rps, ukf.bias_z_rps]))

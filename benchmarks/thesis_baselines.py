@@ -8,7 +8,7 @@ from resilient_localization.core.geodesy import Array
 from resilient_localization.core.kalman import conditioned, moments, sigma_points
 from resilient_localization.core.records import Course
 from resilient_localization.core.rotations import wrapped
-from resilient_localization.motion.strides import Stride
+from resilient_localization.motion.preintegration import Increment
 from resilient_localization.motion.ukf import GRAVITY_MPS2
 
 ANGLES, RATE, ACCELERATION, RATE_CHANGE, JERK, GYRO_BIAS, FORCE_BIAS = (
@@ -21,13 +21,13 @@ WALK_DENSITIES = np.repeat([2e-4, 0.1, 0.5, 0.3, 1.0, 2e-5, 1e-3], 3)
 READING_SIGMAS = np.repeat([1e-3, 0.05, 0.3], 3)
 
 
-def unfiltered_track_m(strides: list[Stride]) -> Array:
+def unfiltered_track_m(increments: list[Increment]) -> Array:
     """Equations 8 to 11 on a yaw gyro, a forward accelerometer and the wheels, from yaw 0.
 
     The gyro's bias is its mean until the wheels first turn.
     """
     dt_s, rate, force, speed = np.nan_to_num(
-        [(s.dt_s, s.rate_rps[2], s.force_mps2[0], s.wheel_mps) for s in strides]
+        [(s.dt_s, s.rate_rps[2], s.force_mps2[0], s.wheel_mps) for s in increments]
     ).T
     parked = slice(np.flatnonzero(speed)[0])
     turn = (rate - np.average(rate[parked], weights=dt_s[parked])) * dt_s
@@ -52,9 +52,9 @@ class JointFilter:
         """The yaw gyro's bias."""
         return float(self.x[GYRO_BIAS][2])
 
-    def step(self, stride: Stride) -> None:
-        """Predict over a stride, and observe its means."""
-        dt_s, size, speed_mps = stride.dt_s, len(self.x), stride.wheel_mps
+    def step(self, increment: Increment) -> None:
+        """Predict over an increment, and observe its means."""
+        dt_s, size, speed_mps = increment.dt_s, len(self.x), increment.wheel_mps
         points = sigma_points(self.x, self.cov + self._walk * dt_s)
         points[RATE] += points[RATE_CHANGE] * dt_s
         points[ACCELERATION] += points[JERK] * dt_s
@@ -72,8 +72,8 @@ class JointFilter:
         unexplained = points[ACCELERATION] - speed_mps * np.array([0 * r, r, -q])
         x, cov = moments(np.vstack([points, gyro, force, unexplained]))
         readings = (
-            *stride.rate_rps,
-            *stride.force_mps2,
+            *increment.rate_rps,
+            *increment.force_mps2,
             (speed_mps - self._speed_mps) / dt_s,
             0,
             0,
@@ -82,7 +82,7 @@ class JointFilter:
             if value == value:
                 x, cov = conditioned(x, cov, index, value, sigma**2)
         self.x, self.cov = x[:size], cov[:size, :size]
-        self._t, self._speed_mps = stride.t, speed_mps
+        self._t, self._speed_mps = increment.t, speed_mps
 
     def add(self, course: Course) -> None:
         """Observe the yaw."""

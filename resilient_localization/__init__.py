@@ -19,7 +19,7 @@ from .core.records import (
     SpeedSample,
     Verdict,
 )
-from .core.settings import Settings
+from .settings.localizer import Settings
 
 if TYPE_CHECKING:
     from .pipeline import Localizer

@@ -18,13 +18,13 @@ from .core.records import (
     Restart,
     SpeedSample,
 )
-from .core.settings import Settings
 from .fusion.stage import GateStage
 from .health.screening import Screen
 from .motion.attitude import AttitudeStage
 from .motion.dead_reckoning import DeadReckoningStage
 from .motion.gyro_bias import GyroBiasStage
-from .motion.strides import Stride
+from .motion.preintegration import Increment
+from .settings.localizer import Settings
 
 
 class Localizer:
@@ -48,13 +48,13 @@ class Localizer:
         outputs: list[Record] = []
         for usable in self._screen.passed(records):
             if type(usable) is ImuSample:
-                stride = self._strider.add_imu(usable)
+                increment = self._preintegrator.add_imu(usable)
             elif type(usable) is SpeedSample:
-                stride = self._strider.add_speed(usable)
+                increment = self._preintegrator.add_speed(usable)
             else:
-                stride = self._add_other(usable, outputs)
-            if stride:
-                self._step(stride, outputs)
+                increment = self._add_other(usable, outputs)
+            if increment:
+                self._step(increment, outputs)
         return outputs
 
     def finish(self) -> list[Record]:
@@ -94,9 +94,9 @@ class Localizer:
         self._gate = GateStage(self._settings, self._calibration)
         self._stages = (self._attitude, self._bias, self._reckoning, self._gate)
         # Separate nodes each sum the samples for themselves; here one sum serves all.
-        self._strider = self._attitude.strider
+        self._preintegrator = self._attitude.preintegrator
 
-    def _add_other(self, record: Record, outputs: list[Record]) -> Stride | None:
+    def _add_other(self, record: Record, outputs: list[Record]) -> Increment | None:
         if isinstance(record, JudgedFix | Notice):
             outputs.append(record)
         elif isinstance(record, Restart):
@@ -109,17 +109,17 @@ class Localizer:
             from_gate = self._gate.add(record)
             self._feed_back(from_gate)
             outputs += from_gate
-        return self._strider.pass_time(record.t) if isinstance(record, Fix) else None
+        return self._preintegrator.pass_time(record.t) if isinstance(record, Fix) else None
 
-    def _step(self, stride: Stride, outputs: list[Record]) -> None:
-        attitude = self._attitude.step(stride)
+    def _step(self, increment: Increment, outputs: list[Record]) -> None:
+        attitude = self._attitude.step(increment)
         odometry = self._reckoning.step(attitude)
         outputs += (attitude, odometry)
         from_gate = self._gate.step(odometry)
         if len(from_gate) > 1:  # more than the pose
             self._feed_back(from_gate)
         outputs += from_gate
-        if bias := self._bias.step(stride, attitude):
+        if bias := self._bias.step(increment, attitude):
             self._attitude.add(bias)
             self._gate.add(bias)
             outputs.append(bias)

@@ -4,8 +4,8 @@ import numpy as np
 from rosbags import rosbag1, rosbag2
 
 from resilient_localization.core.records import Fix, ImuSample, SpeedSample
-from resilient_localization.formats.bag import typestore
-from resilient_localization.formats.bag_writer import BagWriter
+from resilient_localization.formats.bags.reader import typestore
+from resilient_localization.formats.bags.writer import BagWriter
 
 START_T = 1715938200.0
 LAYOUTS = (

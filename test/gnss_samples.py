@@ -22,8 +22,8 @@ from resilient_localization.core.gnss_time import (
     seconds_from_calendar,
     unix_from_gps,
 )
-from resilient_localization.formats.gnss_files import read_gnss
-from resilient_localization.formats.rtcm_writer import RtcmEncoder
+from resilient_localization.formats.gnss.files import read_gnss
+from resilient_localization.formats.rtcm.writer import RtcmEncoder
 
 START = seconds_from_calendar(2024, 6, 24, 8, 20)
 SIGNALS = {0: ("1C", "2L"), 1: ("1C", "2C"), 2: ("1C", "7Q"), 3: ("2I", "7I"), 4: ("1C", "2L")}

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy
 
-from resilient_localization.core.declaration import Declaration, Group, declarations
-from resilient_localization.core.registry import GROUPS
+from resilient_localization.settings.declaration import Declaration, Group, declarations
+from resilient_localization.settings.registry import GROUPS
 
 ROOT = Path(__file__).resolve().parents[1]
 

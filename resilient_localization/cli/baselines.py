@@ -9,17 +9,17 @@ from pathlib import Path
 
 from ..core.errors import InputError
 from ..core.gnss_records import Ephemeris, System, satellite_name
-from ..core.relative_settings import RelativeSettings
-from ..formats.pair_logs import PEER, PairLogs
-from ..formats.results import EVENTS, TRUTH, EventWriter
-from ..formats.spool import Spool
-from ..formats.table_writer import TableWriter
-from ..formats.tables import TableReader
+from ..formats.gnss.pair_logs import PEER, PairLogs
+from ..formats.results.tables import EVENTS, TRUTH, EventWriter
+from ..formats.tables.reader import TableReader
+from ..formats.tables.spool import Spool
+from ..formats.tables.writer import TableWriter
 from ..relative.records import Baseline
 from ..relative.stage import RelativeStage
 from ..report.page import Facts
 from ..report.pair import write_pair_report
 from ..report.scores import score_baseline
+from ..settings.relative import RelativeSettings
 from .progress import Progress
 from .summary import notice_lines
 

@@ -15,8 +15,8 @@ from typing import Any
 
 from ..core import compiled
 from ..core.errors import LocalizationError
-from ..formats.output_folder import STOP_SIGNALS
-from ..formats.table_writer import TableWriter
+from ..formats.results.output_folder import STOP_SIGNALS
+from ..formats.tables.writer import TableWriter
 from .localize import Job, localize
 from .progress import Progress
 from .summary import Summary, problems

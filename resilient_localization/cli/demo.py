@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     """Simulate the drive into the folder, and localize it as a user would their own."""
     # Imported here, so that --help need not wait for numpy.
-    from ..formats.output_folder import output_folder
+    from ..formats.results.output_folder import output_folder
     from ..simulation.drive import simulate
     from ..simulation.recording import save_drive_folder
     from ..simulation.scenarios import SCENARIOS

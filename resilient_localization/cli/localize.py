@@ -15,18 +15,18 @@ from typing import Any, NamedTuple
 from .. import __version__
 from ..core import compiled
 from ..core.errors import InputError
-from ..core.input_settings import InputSettings
 from ..core.records import Calibration, Level, Record
-from ..core.settings import GATES, Settings
-from ..formats import results
-from ..formats.drive import read_truth
-from ..formats.exports import export
 from ..formats.inputs import open_inputs
+from ..formats.results import tables as results
+from ..formats.results.exports import export
 from ..formats.source import Source
+from ..formats.tables.drive_folder import read_truth
 from ..pipeline import Localizer
 from ..report.drive import write_drive_report
 from ..report.page import Facts
 from ..report.scores import score_drive
+from ..settings.inputs import InputSettings
+from ..settings.localizer import GATES, Settings
 from ..smoothing import Smoother
 from .progress import Progress, explained_if_slow
 

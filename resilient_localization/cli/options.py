@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import SettingError
-from ..core.registry import checked_value
+from ..settings.registry import checked_value
 
 
 def add_common_options(parser: argparse.ArgumentParser) -> None:

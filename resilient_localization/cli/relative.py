@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ..core.relative_settings import MODES, RelativeSettings
+from ..settings.relative import MODES, RelativeSettings
 from .options import add_common_options, setting_values
 from .terminal import print_lines
 
@@ -44,8 +44,8 @@ def execute(args: argparse.Namespace) -> int:
     )
 
     # Imported here, so that --help need not wait for numpy.
-    from ..formats.output_folder import output_folder
-    from ..formats.pair_logs import PairLogs
+    from ..formats.gnss.pair_logs import PairLogs
+    from ..formats.results.output_folder import output_folder
     from .baselines import BASELINE, TABLES, find_baselines
 
     names = [*TABLES] if args.no_report else [*TABLES, "report.html"]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..core.errors import InputError, SettingError
-from ..core.settings import GATES, Settings
+from ..settings.localizer import GATES, Settings
 from .options import add_common_options, setting_values
 from .terminal import print_lines
 
@@ -77,8 +77,9 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _run_one(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
-    from ..formats import exports, results
-    from ..formats.output_folder import output_folder
+    from ..formats.results import exports
+    from ..formats.results import tables as results
+    from ..formats.results.output_folder import output_folder
     from .localize import SUMMARY, localize
     from .summary import drive_lines
 
@@ -106,7 +107,7 @@ def _run_one(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
 
 
 def _run_many(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
-    from ..formats.output_folder import output_folder
+    from ..formats.results.output_folder import output_folder
     from .batch import TABLE, folder_names, localize_all
     from .summary import batch_lines
 

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     """Simulate, write, and say how to use the result."""
-    from ..formats.output_folder import output_folder
+    from ..formats.results.output_folder import output_folder
     from ..simulation import recording
     from ..simulation.convoy import Convoy, simulate_convoy
     from ..simulation.drive import simulate

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..formats.output_folder import STOP_SIGNALS
+from ..formats.results.output_folder import STOP_SIGNALS
 
 
 def print_lines(lines: list[str]) -> None:

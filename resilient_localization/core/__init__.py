@@ -1,1 +1,4 @@
-"""Records, settings and the algebra that every stage shares."""
+"""Records, rotations, geodesy, time and Kalman algebra, which every stage shares.
+
+Start with `records`: it states the units and frames, and all that passes between stages.
+"""

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from pathlib import Path
 
-from ..core.declaration import require_known
 from ..core.errors import InputError, SettingError
 from ..core.records import Calibration
+from ..settings.declaration import require_known
 from .files import write_atomically
 from .yaml_text import entries, place_of, plain_value, read_yaml
 

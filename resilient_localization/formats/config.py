@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from ..core.errors import InputError, SettingError
-from ..core.registry import all_declarations, checked_value
+from ..settings.registry import all_declarations, checked_value
 from .yaml_text import entries, place_of, plain_value, read_yaml
 
 _PARAMETERS = "ros__parameters"

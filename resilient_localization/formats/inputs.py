@@ -14,16 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.input_settings import BagSettings, CanSettings, InputSettings
-from .bag import bag_files, open_bag
-from .bag_storage import MAGICS
-from .can_log import CANDUMP_LINE, OTHER_SUFFIXES, add_can_log
-from .drive import add_table, drive_files, open_drive
+from ..settings.inputs import BagSettings, CanSettings, InputSettings
+from .bags.reader import bag_files, open_bag
+from .bags.storage import MAGICS
+from .can.log import CANDUMP_LINE, OTHER_SUFFIXES, add_can_log
 from .files import BLOCK_CHARS, open_text
-from .nmea import SENTENCE
-from .nmea_log import add_nmea_log
+from .nmea.log import add_nmea_log
+from .nmea.sentences import SENTENCE
 from .source import Channel, Source
-from .spool import Spool
+from .tables.drive_folder import add_table, drive_files, open_drive
+from .tables.spool import Spool
 
 _MAX_ROWS_A_STAMP = 20
 _OVERHANG_S = 1.0

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.geodesy import Array
 from ..core.records import Fix, ImuSample, Level, Notice, Record, SpeedSample
-from .spool import BLOCK_ROWS, Spool
+from .tables.spool import BLOCK_ROWS, Spool
 
 # In this order at equal stamps: the output that an IMU sample causes then knows of the others.
 SENSORS: dict[str, type[Record]] = {"gnss": Fix, "speed": SpeedSample, "imu": ImuSample}

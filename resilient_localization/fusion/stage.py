@@ -20,17 +20,17 @@ from ..core.records import (
     Reset,
     Verdict,
 )
-from ..core.settings import UNSET, Settings
 from ..motion.gyro_bias import STANDING_NOISE, WINDOW_S
+from ..settings.localizer import UNSET, Settings
 from .course import CourseMeter
-from .gates import ChiSquaredGate, Gate, Judgement
-from .model_error import ModelErrorGate
-from .outlook import Outlook
-from .resilient import ResilientGate
-from .sighting import Sighting
-from .timeline import Timeline
-from .track import Track
-from .waypoints import Waypoint, before, following
+from .filter.measurement import FixMeasurement
+from .filter.track import Track
+from .gates.model_error import ModelErrorGate
+from .gates.plain import ChiSquaredGate, Gate, Judgement
+from .gates.resilient import ResilientGate
+from .odometry_samples import OdometrySample, before, following
+from .out_of_sequence import Sequencer
+from .pose_output import PoseOutput
 
 GATE_CLASSES: dict[str, type[Gate]] = {
     "resilient": ResilientGate,
@@ -40,7 +40,7 @@ GATE_CLASSES: dict[str, type[Gate]] = {
 }
 
 LONGEST_WAIT_S = 5.0
-FIRST_STRIDE_S = 0.2  # the first odometry comes a stride after the first samples
+FIRST_INCREMENT_S = 0.2  # the first odometry comes an increment after the first samples
 HEADING_OVERDUE_M = 100.0
 NO_ODOMETRY = "no IMU or wheel data reaches its stamp"
 
@@ -69,14 +69,14 @@ class GateStage:
         self._bias_z_rps = 0.0 if isnan(saved_rps) else saved_rps
         self._standing_bias: tuple[float, float] | None = None
         self._moved_t = self._bias_t = nan
-        self.timeline: Timeline | None = None
+        self.timeline: Sequencer | None = None
         self._early: list[Fix | InitialPose] = []  # from before the first odometry
         self._course = CourseMeter()
         self._outputs: list[Record] = []
         self._datum: Datum | None = None
         self._heading: tuple[Level, str, str] | None = None
         self._heading_known_m = 0.0
-        self._outlook: Outlook | None = None
+        self._output: PoseOutput | None = None
         self._pose: Pose | None = None
         self._counts = {"fixes_used": 0, "fixes_refused": 0, "resets": 0}
         self._last: dict[str, float | str] = {}
@@ -104,15 +104,15 @@ class GateStage:
         elif odometry.t <= (last := timeline.now).t:
             return []
         else:
-            waypoint = following(last, odometry, self._bias_z_rps)
-            if waypoint.moving_s > last.moving_s:
+            sample = following(last, odometry, self._bias_z_rps)
+            if sample.moving_s > last.moving_s:
                 self._moved_t = odometry.t
-            timeline.add_waypoint(waypoint, self._standing_bias)
+            timeline.add_sample(sample, self._standing_bias)
             self._standing_bias = None
-        gate, now, outlook = timeline.gate, timeline.now, self._outlook
-        if outlook is None or outlook.at is not gate.track.at:
-            outlook = self._outlook = Outlook(gate.track, gate.rival_reach_m(), gate.overruled_m())
-        self._pose = pose = outlook.pose(now, odometry)
+        gate, now, output = timeline.gate, timeline.now, self._output
+        if output is None or output.at is not gate.track.at:
+            output = self._output = PoseOutput(gate.track, gate.rival_reach_m(), gate.overruled_m())
+        self._pose = pose = output.pose(now, odometry)
         if pose.heading_known and self._heading is HEADING_FOUND:
             self._heading_known_m = now.distance_m
         elif pose.located:
@@ -150,13 +150,13 @@ class GateStage:
                 return Calibration(wheel_scale=scale)
         return Calibration()
 
-    def _start(self, first: Waypoint) -> Timeline:
+    def _start(self, first: OdometrySample) -> Sequencer:
         track = self._track_class(
-            before(first, FIRST_STRIDE_S), self._calibration, self._bias_z_rps
+            before(first, FIRST_INCREMENT_S), self._calibration, self._bias_z_rps
         )
         gate = GATE_CLASSES[self._settings.gate](self._settings, track)
-        self.timeline = Timeline(gate, self._settings.max_fix_delay_s, self._judged)
-        self.timeline.add_waypoint(first, None)
+        self.timeline = Sequencer(gate, self._settings.max_fix_delay_s, self._judged)
+        self.timeline.add_sample(first, None)
         self._moved_t = first.t
         early, self._early = self._early, []
         for record in early:
@@ -202,18 +202,18 @@ class GateStage:
             track.turn_to(given.yaw_rad, max(given.sigma_yaw_rad, 0.001) ** 2)
         timeline.gate.placed_by_user()
         timeline.forget()
-        self._outlook = None
+        self._output = None
         self._report_datum(timeline.now.t, given.lat_deg, given.lon_deg, nan)
 
-    def _judged(self, sighting: Sighting, judgement: Judgement) -> None:
+    def _judged(self, measurement: FixMeasurement, judgement: Judgement) -> None:
         assert self.timeline
-        self._outlook = None
-        fix, (verdict, reset, series) = sighting.fix, judgement
+        self._output = None
+        fix, (verdict, reset, series) = measurement.fix, judgement
         self._report_datum(fix.t, fix.lat_deg, fix.lon_deg, fix.alt_m)
         self._report(fix, verdict)
         if reset:
             self._report_reset(reset)
-        course = self._course.measure(sighting, series, verdict.used, self.timeline.gate.track)
+        course = self._course.measure(measurement, series, verdict.used, self.timeline.gate.track)
         if course:
             self._outputs.append(course)
 

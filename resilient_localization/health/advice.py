@@ -7,10 +7,10 @@ from math import radians
 
 from ..core import rotations
 from ..core.records import Level, Quaternion
-from ..core.settings import Settings
+from ..settings.localizer import Settings
+from .clock_alignment import ONE_CLOCK
 from .evidence import SPEED_UNITS
 from .gravity import GRAVITY_MPS2, UP, Gravity, levelling, rpy_text
-from .timeline import ONE_CLOCK
 
 LEAST_LEAD_S = 1.5
 SETUP_KEYS = {"imu_mounting", "gyro_unit", "speed_unit", "imu_lead"}  # all else is wrong with these

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core import rotations
 from ..core.records import ImuMounting, ImuSample, Level, Quaternion, Record, Vector3
-from ..core.settings import UNSET, Settings
+from ..settings.localizer import UNSET, Settings
 from . import advice, evidence
 from .evidence import Series
 from .findings import Findings

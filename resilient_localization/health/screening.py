@@ -14,14 +14,14 @@ from ..core.records import (
     Restart,
     SpeedSample,
 )
-from ..core.settings import Settings
+from ..settings.localizer import Settings
 from . import values
+from .clock_alignment import MAX_HELD, Timeline
 from .diagnosis import Diagnosis
 from .findings import Findings
 from .history import SLOT_S
 from .streams import STEP_S, Stamped
 from .stuck_speed import StuckSpeed
-from .timeline import MAX_HELD, Timeline
 
 WRONG_UNIT = 100.0  # so many times the highest real value may still be a matter of units
 

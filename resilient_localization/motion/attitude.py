@@ -18,20 +18,20 @@ from ..core.records import (
     SpeedSample,
     Vector3,
 )
-from ..core.settings import Settings
+from ..settings.localizer import Settings
 from . import ukf
 from .inertial import Motion
-from .leap import Leap
-from .speed import SpeedFilter
-from .standstill import Quiet, Standstill
-from .strides import (
+from .preintegration import (
     BLIND_YAW_NOISE,
     UNKNOWN_SPEED_MPS,
-    Stride,
-    Strider,
+    Increment,
+    Preintegrator,
     wheel_sigma_mps,
     zero_for_nan,
 )
+from .speed import SpeedFilter
+from .speed_jump import SpeedJump
+from .standstill import Quiet, Standstill
 from .yaw import Yaw
 
 STEP_S = 0.1  # covariance work runs at this period, whatever the IMU's and the outputs' rates
@@ -56,10 +56,10 @@ def _of_base_link(
 
 
 class AttitudeStage:
-    """Recognises the sensor set from each stride, so a sensor may fail and return."""
+    """Recognises the sensor set from each increment, so a sensor may fail and return."""
 
     def __init__(self, settings: Settings, calibration: Calibration | None = None) -> None:
-        self.strider = Strider(settings)
+        self.preintegrator = Preintegrator(settings)
         self._calibration = calibration or Calibration()
         self._bias_rps = zero_for_nan(self._calibration.gyro_bias_body_rps)
         self._standstill = Standstill()
@@ -67,38 +67,38 @@ class AttitudeStage:
         self._filter: SpeedFilter | None = None
         self._orientation = rotations.IDENTITY  # the IMU's, without the course's yaw correction
         self._mounting = rotations.IDENTITY
-        self._pending: list[tuple[Stride, Vector3]] = []
+        self._pending: list[tuple[Increment, Vector3]] = []
         self._pending_s = 0.0
         self._age_s = 0.0
         self._bias_learned_s = 0.0
         self._var_tilt_rad2 = UNMEASURED_TILT_RAD**2
         self._held_speed = (nan, 0.0, UNKNOWN_SPEED_MPS)  # time, speed and sigma, last measured
         self._quiet = Quiet()
-        self._leap, self._leap_mps = Leap(), 0.0
+        self._leap, self._leap_mps = SpeedJump(), 0.0
         self._slips = self._restarts = 0
-        self._latest: Stride | None = None
+        self._latest: Increment | None = None
 
     def add(self, record: Record) -> list[Record]:
-        """Take one record, and return the attitude if it ends a stride."""
-        stride = None
+        """Take one record, and return the attitude if it ends an increment."""
+        increment = None
         if isinstance(record, ImuSample):
-            stride = self.strider.add_imu(record)
+            increment = self.preintegrator.add_imu(record)
         elif isinstance(record, SpeedSample):
-            stride = self.strider.add_speed(record)
+            increment = self.preintegrator.add_speed(record)
         elif isinstance(record, GyroBias):
             self._bias_rps = record.bias_body_rps
         elif isinstance(record, Course):
             self.add_course(record)
         elif isinstance(record, ImuMounting):
-            self.strider.mount(record)
-        return [self.step(stride)] if stride else []
+            self.preintegrator.mount(record)
+        return [self.step(increment)] if increment else []
 
-    def step(self, stride: Stride) -> Attitude:
-        """Move on by one stride."""
-        t, dt_s, (p, q, r), force, _, wheel_rate_rps, rate_noise, force_noise = stride
+    def step(self, increment: Increment) -> Attitude:
+        """Move on by one increment."""
+        t, dt_s, (p, q, r), force, _, wheel_rate_rps, rate_noise, force_noise = increment
         bias_x, bias_y, bias_z = self._bias_rps
         self._age_s += dt_s
-        standing = self._standstill.update(stride, self._stopped(stride), bias_z)
+        standing = self._standstill.update(increment, self._stopped(increment), bias_z)
         p, q, r = p - bias_x, q - bias_y, r - bias_z
         yaw_noise = rate_noise[2] + YAW_GYRO_NOISE
         if isnan(r):
@@ -113,11 +113,11 @@ class AttitudeStage:
         if isnan(force[0]):
             self._level()
         else:
-            self._pending.append((stride, (p, q, r)))
+            self._pending.append((increment, (p, q, r)))
             self._pending_s += dt_s
             if self._pending_s > STEP_S - dt_s / 2:
                 self._step_filter(t, standing)
-        speed_mps, var_speed = (0.0, 1e-6) if standing else self._speed(stride)
+        speed_mps, var_speed = (0.0, 1e-6) if standing else self._speed(increment)
 
         if self._filter:
             bx, by, bz = self._filter.inertial.values[ukf.FORCE_BIAS : ukf.FORCE_BIAS + 3]
@@ -134,7 +134,7 @@ class AttitudeStage:
             self._yaw.correction, self._orientation, self._mounting, rate, force
         )
         var_rpy = (self._var_tilt_rad2, self._var_tilt_rad2, self._yaw.variance_rad2)
-        self._latest = stride
+        self._latest = increment
         return Attitude(
             t, orientation, rate, force, var_rpy, yaw_noise / dt_s, var_force, speed_mps, var_speed
         )
@@ -171,17 +171,17 @@ class AttitudeStage:
             elif not self._held_speed[0] > course.t:
                 self._held_speed = (course.t, course.speed_mps, sqrt(course.var_speed_mps2))
 
-    def _stopped(self, stride: Stride) -> bool:
+    def _stopped(self, increment: Increment) -> bool:
         speed = self._filter
-        if not isnan(stride.wheel_mps):
-            stopped = self._standstill.wheels_stopped(stride)
+        if not isnan(increment.wheel_mps):
+            stopped = self._standstill.wheels_stopped(increment)
             if speed is None:
-                self._leap_mps = self._leap.doubt_mps(stride)
+                self._leap_mps = self._leap.doubt_mps(increment)
                 return stopped and self._leap_mps < LOCKED_MPS
             return stopped and not (speed.slipping and abs(speed.speed_mps) > ROLLING_MPS)
         if self._age_s < WHEELS_AWAITED_S:
             return False
-        return speed is not None and self._quiet.stopped(stride, speed)
+        return speed is not None and self._quiet.stopped(increment, speed)
 
     def _level(self) -> None:
         """With no usable accelerometer, take the ground as level."""
@@ -195,11 +195,11 @@ class AttitudeStage:
     def _step_filter(self, t: float, standing: bool) -> None:
         dt_s, last = self._pending_s, self._pending[-1][0]
         p = q = r = fx = fy = fz = wheel_mps = 0.0
-        for stride, rate in self._pending:
-            share, force = stride.dt_s / dt_s, stride.force_mps2
+        for increment, rate in self._pending:
+            share, force = increment.dt_s / dt_s, increment.force_mps2
             p, q, r = p + share * rate[0], q + share * rate[1], r + share * rate[2]
             fx, fy, fz = fx + share * force[0], fy + share * force[1], fz + share * force[2]
-            wheel_mps += share * stride.wheel_mps
+            wheel_mps += share * increment.wheel_mps
         self._pending, self._pending_s = [], 0.0
         if self._filter is None:
             self._filter = SpeedFilter(t, (fx, fy, fz), wheel_mps, self._calibration)
@@ -213,9 +213,9 @@ class AttitudeStage:
         unlearned = 4 * (START_BIAS_RPS / (1 + self._bias_learned_s / 4)) ** 2
         noise_p, noise_q, noise_r = (0.0, 0.0, 0.0) if standing else last.rate_noise
         rate_noise = (noise_p + unlearned, noise_q + unlearned, noise_r)
-        lever = self.strider.imu_position_body_m
+        lever = self.preintegrator.imu_position_body_m
         motion = Motion(dt_s, (p, q, r), (fx, fy, fz), rate_noise, last.force_noise, lever)
-        self._filter.wheel_age_s = self.strider.wheel_age_s()
+        self._filter.wheel_age_s = self.preintegrator.wheel_age_s()
         try:
             self._filter.step(t, motion, wheel_mps, standing)
             lost = self._filter.is_lost()
@@ -230,29 +230,32 @@ class AttitudeStage:
         self._orientation, self._mounting = inertial.orientation, inertial.mounting()
         self._var_tilt_rad2 = inertial.tilt_variance_rad2()
 
-    def _speed(self, stride: Stride) -> tuple[float, float]:
-        """Mean forward speed over the stride, on the wheels' scale, and its variance."""
-        speed, wheel_mps = self._filter, stride.wheel_mps
+    def _speed(self, increment: Increment) -> tuple[float, float]:
+        """Mean forward speed over the increment, on the wheels' scale, and its variance."""
+        speed, wheel_mps = self._filter, increment.wheel_mps
         if not isnan(wheel_mps) and not (speed and speed.slipping):
             sigma_mps = wheel_sigma_mps(wheel_mps) + (speed.doubt_mps if speed else self._leap_mps)
-            self._held_speed = (stride.t, wheel_mps, sigma_mps)
+            self._held_speed = (increment.t, wheel_mps, sigma_mps)
             return wheel_mps, sigma_mps**2
         if speed:
             inertial = speed.inertial
-            since_s = self._pending_s - stride.dt_s / 2
+            since_s = self._pending_s - increment.dt_s / 2
             speed_mps = speed.speed_mps + inertial.acceleration_mps2 * since_s
             return speed_mps * (1 + inertial.values[ukf.WHEEL_GAIN]), speed.var_speed_mps2
         held_t, speed_mps, sigma_mps = self._held_speed
-        age_s = stride.t - held_t
+        age_s = increment.t - held_t
         if not age_s < UNKNOWN_SPEED_MPS / BLIND_ACCELERATION_MPS2:
             return 0.0, UNKNOWN_SPEED_MPS**2 + speed_mps**2  # never drive on for ever unseen
         return speed_mps, (sigma_mps + BLIND_ACCELERATION_MPS2 * age_s) ** 2
 
 
-def _sensor_set(stride: Stride) -> str:
-    if not isnan(sum(stride.rate_rps) + sum(stride.force_mps2)):
+def _sensor_set(increment: Increment) -> str:
+    if not isnan(sum(increment.rate_rps) + sum(increment.force_mps2)):
         names = ["6-axis IMU"]
     else:
-        parts = {"yaw gyro": stride.rate_rps[2], "forward accelerometer": stride.force_mps2[0]}
+        parts = {
+            "yaw gyro": increment.rate_rps[2],
+            "forward accelerometer": increment.force_mps2[0],
+        }
         names = [name for name, value in parts.items() if not isnan(value)]
-    return ", ".join(names if isnan(stride.wheel_mps) else [*names, "wheel speed"]) or "none"
+    return ", ".join(names if isnan(increment.wheel_mps) else [*names, "wheel speed"]) or "none"

@@ -15,8 +15,14 @@ from ..core.records import (
     SpeedSample,
     Vector3,
 )
-from ..core.settings import Settings
-from .strides import BLIND_YAW_NOISE, MAX_WHEEL_GAP_S, UNKNOWN_SPEED_MPS, Wheels, wheel_sigma_mps
+from ..settings.localizer import Settings
+from .preintegration import (
+    BLIND_YAW_NOISE,
+    MAX_WHEEL_GAP_S,
+    UNKNOWN_SPEED_MPS,
+    Wheels,
+    wheel_sigma_mps,
+)
 
 # What the covariance allows for, as nothing in this frame can measure it.
 SCALE_SIGMA = 0.02

@@ -26,9 +26,9 @@ from ..core.records import (
     SpeedSample,
     Vector3,
 )
-from ..core.settings import Settings
+from ..settings.localizer import Settings
 from . import ukf
-from .strides import Stride, Strider, zero_for_nan
+from .preintegration import Increment, Preintegrator, zero_for_nan
 
 WINDOW_S = 0.5
 SETTLING_S = 2.0  # wheels read zero while the vehicle still creeps and turns
@@ -45,11 +45,11 @@ ABSURD_RPS = 0.15
 UNKNOWN_RAD2 = 1e4
 SURPRISES_IN_A_ROW = 4
 MOST_MOUNTING_RAD = 0.2
-MAX_WAITING = 2000  # strides or attitudes, while the other topic is late
+MAX_WAITING = 2000  # increments or attitudes, while the other topic is late
 
 ANGLE, BIAS, DRIFT = range(3)
 
-_Reading = tuple[Stride, Vector3]  # with the attitude's rate
+_Reading = tuple[Increment, Vector3]  # with the attitude's rate
 
 
 @Kernel
@@ -134,9 +134,9 @@ class GyroBiasStage:
     """Tracks each axis's bias and its drift, at standstill and on the move."""
 
     def __init__(self, settings: Settings, calibration: Calibration | None = None) -> None:
-        self._strider = Strider(settings)
+        self._preintegrator = Preintegrator(settings)
         self._axes = [_Axis(b) for b in (calibration or Calibration()).gyro_bias_body_rps]
-        self._strides: deque[Stride] = deque(maxlen=MAX_WAITING)
+        self._increments: deque[Increment] = deque(maxlen=MAX_WAITING)
         self._attitudes: deque[Attitude] = deque(maxlen=MAX_WAITING)
         self._window: list[_Reading] = []
         self._start: Attitude | None = None
@@ -146,29 +146,29 @@ class GyroBiasStage:
 
     def add(self, record: Record) -> list[Record]:
         """Take one record, and return the bias at the end of each window."""
-        stride = None
+        increment = None
         if isinstance(record, ImuSample):
-            stride = self._strider.add_imu(record)
+            increment = self._preintegrator.add_imu(record)
         elif isinstance(record, SpeedSample):
-            stride = self._strider.add_speed(record)
+            increment = self._preintegrator.add_speed(record)
         elif isinstance(record, ImuMounting):
-            self._strider.mount(record)
+            self._preintegrator.mount(record)
         elif isinstance(record, Attitude):
             self._attitudes.append(record)
-        if stride:
-            self._strides.append(stride)
-        # The two come by different topics, in either order: pair each stride with its attitude.
+        if increment:
+            self._increments.append(increment)
+        # The two come by different topics, in either order: pair each increment with its attitude.
         outputs: list[Record] = []
-        while self._strides and self._attitudes:
-            if self._attitudes[0].t < self._strides[0].t - 1e-5:
+        while self._increments and self._attitudes:
+            if self._attitudes[0].t < self._increments[0].t - 1e-5:
                 self._attitudes.popleft()
-            elif bias := self.step(self._strides.popleft(), self._attitudes[0]):
+            elif bias := self.step(self._increments.popleft(), self._attitudes[0]):
                 outputs.append(bias)
         return outputs
 
-    def step(self, stride: Stride, attitude: Attitude) -> GyroBias | None:
-        """Take a stride and the attitude at its end."""
-        if isnan(stride.rate_rps[2]) or abs(attitude.t - stride.t) > 0.02:
+    def step(self, increment: Increment, attitude: Attitude) -> GyroBias | None:
+        """Take an increment and the attitude at its end."""
+        if isnan(increment.rate_rps[2]) or abs(attitude.t - increment.t) > 0.02:
             self._start, self._window = None, []
             return None
         standing = attitude.rate_body_rps == (0.0, 0.0, 0.0) and not abs(attitude.speed_mps) > 0
@@ -180,9 +180,9 @@ class GyroBiasStage:
         else:
             if standing != self._standing and self._window:
                 bias = self._close()
-            self._window.append((stride, attitude.rate_body_rps))
+            self._window.append((increment, attitude.rate_body_rps))
         self._standing, self._last = standing, attitude
-        if attitude.t - self._start.t > WINDOW_S - stride.dt_s / 2:
+        if attitude.t - self._start.t > WINDOW_S - increment.dt_s / 2:
             bias = self._close()
         return bias
 
@@ -207,7 +207,7 @@ class GyroBiasStage:
         start, end, window = self._start, self._last, self._window
         assert start and end
         self._start, self._window = end, []
-        dt_s, last = sum(stride.dt_s for stride, _ in window), window[-1][0]
+        dt_s, last = sum(increment.dt_s for increment, _ in window), window[-1][0]
         noises = [GYRO_NOISE + noise for noise in last.rate_noise]
         measured = [not isnan(rate) for rate in last.rate_rps]
         if self._standing:
@@ -215,7 +215,9 @@ class GyroBiasStage:
             if self._stood_s <= SETTLING_S or dt_s < WINDOW_S / 2:
                 return None
             for index, axis in enumerate(self._axes):
-                angle_rad = sum(stride.rate_rps[index] * stride.dt_s for stride, _ in window)
+                angle_rad = sum(
+                    increment.rate_rps[index] * increment.dt_s for increment, _ in window
+                )
                 if not isnan(angle_rad):
                     axis.stand(end.t, dt_s, angle_rad / dt_s, noises[index])
         else:
@@ -234,14 +236,14 @@ class GyroBiasStage:
         """How far the gyro ran ahead of the orientation on each axis, and the whole rotation."""
         bx, by, bz = self._bias_rps()
         turn = rotations.IDENTITY
-        for stride, (base_p, base_q, _) in window:
-            p, q, r = stride.rate_rps
+        for increment, (base_p, base_q, _) in window:
+            p, q, r = increment.rate_rps
             p, q, r = zero_for_nan((p - bx, q - by, r - bz))
             # The orientation is base_link's, so the learned mounting shares a turn among its axes.
             # A larger difference is a bias that has not reached the attitude stage yet.
             if abs(base_p - p) + abs(base_q - q) < MOST_MOUNTING_RAD * abs(r):
                 p, q = base_p, base_q
-            turn = ukf.turned.run(turn, (p, q, r), stride.dt_s)
+            turn = ukf.turned.run(turn, (p, q, r), increment.dt_s)
         estimated = rotations.product(rotations.inverse(start.orientation), end.orientation)
         x, y, z = rotations.to_rotation_vector(estimated)
         p, q, r = rotations.to_rotation_vector(turn)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from math import isnan, sqrt
 
+from .preintegration import Increment
 from .speed import SpeedFilter
-from .strides import Stride
 
 LARGEST_BIAS_RPS = 0.1
 LARGEST_STEP_RPS = 0.05
@@ -17,7 +17,7 @@ LONGEST_SLOW_PIVOT_S = 15.0  # a slow, steady "turn" that lasts longer is a bias
 
 
 class Standstill:
-    """Judges each stride."""
+    """Judges each increment."""
 
     def __init__(self) -> None:
         self.standing = False
@@ -28,28 +28,28 @@ class Standstill:
         self._stopped_s = ROLLING_S
         self._steady_turn_s = 0.0
 
-    def wheels_stopped(self, stride: Stride) -> bool:
+    def wheels_stopped(self, increment: Increment) -> bool:
         """Whether the wheels read zero, or only their noise."""
-        speed_mps = stride.wheel_mps
+        speed_mps = increment.wheel_mps
         mean_mps = speed_mps if self._mean_speed_mps is None else self._mean_speed_mps
         self._mean_speed_mps = mean_mps = mean_mps + (speed_mps - mean_mps) * min(
-            2 * stride.dt_s, 1
+            2 * increment.dt_s, 1
         )
         return abs(speed_mps) < 1e-3 or (abs(mean_mps) < CREEP_MPS and abs(speed_mps) < 0.1)
 
-    def update(self, stride: Stride, stopped: bool, bias_z_rps: float) -> bool:
+    def update(self, increment: Increment, stopped: bool, bias_z_rps: float) -> bool:
         """Decide, given whether the forward speed is zero."""
-        dt_s, rate_rps = stride.dt_s, stride.rate_rps[2]
-        if not stopped or abs(stride.wheel_yaw_rate_rps) > 0.02:
+        dt_s, rate_rps = increment.dt_s, increment.rate_rps[2]
+        if not stopped or abs(increment.wheel_yaw_rate_rps) > 0.02:
             self.standing, self._mean_rate_rps, self._steady_turn_s = False, None, 0.0
-            self._stopped_s = 0.0 if abs(stride.wheel_mps) > 0.1 else self._stopped_s
+            self._stopped_s = 0.0 if abs(increment.wheel_mps) > 0.1 else self._stopped_s
             return False
         if isnan(rate_rps):
             self.standing = True
             return True
         mean_rps = rate_rps if self._mean_rate_rps is None else self._mean_rate_rps
         self._mean_rate_rps = mean_rps + (rate_rps - mean_rps) * min(4 * dt_s, 1)
-        noise_rps = sqrt(stride.rate_noise[2] / dt_s)
+        noise_rps = sqrt(increment.rate_noise[2] / dt_s)
         turn_rps = abs(rate_rps - bias_z_rps)
         small = turn_rps < LARGEST_BIAS_RPS
         if self.bias_known:
@@ -58,7 +58,9 @@ class Standstill:
                 turn_rps < LEAST_TURN_RPS + 5 * noise_rps
                 and slow_turn_rps < LEAST_TURN_RPS + 2 * noise_rps
             )
-            wheels_deny_turn = not isnan(stride.wheel_yaw_rate_rps) and turn_rps > LARGEST_STEP_RPS
+            wheels_deny_turn = (
+                not isnan(increment.wheel_yaw_rate_rps) and turn_rps > LARGEST_STEP_RPS
+            )
             # A bias does not leap, unless it was a slow pivot that passed for one.
             is_bias = turn_rps < LARGEST_STEP_RPS or abs(rate_rps) < abs(bias_z_rps)
             is_steady = small and not still and (is_bias or wheels_deny_turn)
@@ -80,11 +82,11 @@ class Quiet:
     def __init__(self) -> None:
         self._driving_noise = 0.0
 
-    def stopped(self, stride: Stride, speed: SpeedFilter) -> bool:
+    def stopped(self, increment: Increment, speed: SpeedFilter) -> bool:
         """Whether the vehicle has stopped."""
-        noise, sigma_mps = sum(stride.force_noise), sqrt(speed.var_speed_mps2)
+        noise, sigma_mps = sum(increment.force_noise), sqrt(speed.var_speed_mps2)
         if abs(speed.speed_mps) > 0.3 + 3 * sigma_mps:
-            self._driving_noise += (noise - self._driving_noise) * min(stride.dt_s / 10, 1)
+            self._driving_noise += (noise - self._driving_noise) * min(increment.dt_s / 10, 1)
             return False
         if abs(speed.inertial.acceleration_mps2) > 0.15:
             return False

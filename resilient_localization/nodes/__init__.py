@@ -1,4 +1,7 @@
-"""rclpy adapters, one for each stage."""
+"""The ROS 2 nodes, one module for each. `support` has what they share.
+
+Start with `localizer`, which runs every stage in one process.
+"""
 
 import os
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from ..motion.attitude import AttitudeStage
-from .motion_outputs import give_attitude
-from .process import run
-from .sensor_inputs import take_imu, take_speed
-from .stage_inputs import take_course, take_gyro_bias
-from .stage_node import StageNode, screened
+from .support.motion_outputs import give_attitude
+from .support.process import run
+from .support.sensor_inputs import take_imu, take_speed
+from .support.stage_inputs import take_course, take_gyro_bias
+from .support.stage_node import StageNode, screened
 
 
 class AttitudeNode(StageNode):

@@ -9,14 +9,14 @@ from typing import Any
 from nav_msgs.msg import Odometry
 
 from ..core.errors import LocalizationError
-from ..core.input_settings import CanSettings, InputSettings
-from ..core.node_settings import CanBusSettings
 from ..core.records import Level
-from ..formats.can_speed import SpeedDecoder
-from ..formats.message_filling import fill_speed
-from .base import SILENT_S, BaseNode
-from .process import run
-from .topics import Output
+from ..formats.can.speed import SpeedDecoder
+from ..formats.messages.filling import fill_speed
+from ..settings.inputs import CanSettings, InputSettings
+from ..settings.nodes import CanBusSettings
+from .support.base import SILENT_S, BaseNode
+from .support.process import run
+from .support.topics import Output
 
 RETRY_S = 1.0
 POLL_S = 0.2

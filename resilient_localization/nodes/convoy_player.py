@@ -13,16 +13,16 @@ from tf2_msgs.msg import TFMessage
 
 from ..core import rotations
 from ..core.map_frame import Transform
-from ..core.node_settings import PlayerSettings
-from ..formats.message_filling import fill_header, fill_pose, fill_transform, fill_vector
-from ..formats.messages import split_stamp
-from ..formats.rtcm_sender import rtcm_messages
+from ..formats.messages.filling import fill_header, fill_pose, fill_transform, fill_vector
+from ..formats.messages.reading import split_stamp
+from ..formats.rtcm.sender import rtcm_messages
+from ..settings.nodes import PlayerSettings
 from ..simulation.convoy import Car, Convoy, simulate_convoy
-from .base import BaseNode
 from .gnss_raw import fill_bytes
-from .pacing import Pacer
-from .process import run
-from .topics import Output
+from .support.base import BaseNode
+from .support.pacing import Pacer
+from .support.process import run
+from .support.topics import Output
 
 DEMO = Convoy(duration_s=120.0, canopies_s=((40.0, 60.0),))
 MAP_FRAME, BASE_FRAME = "map", "base_link"

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from ..fusion.stage import GateStage
-from .map_outputs import MapOutputs
-from .process import run
-from .sensor_inputs import FixInput
-from .stage_inputs import take_gyro_bias, take_local_odometry
-from .stage_node import StageNode, screened
+from .support.map_outputs import MapOutputs
+from .support.process import run
+from .support.sensor_inputs import FixInput
+from .support.stage_inputs import take_gyro_bias, take_local_odometry
+from .support.stage_node import StageNode, screened
 
 
 class GnssGateNode(StageNode):

@@ -14,16 +14,16 @@ from std_msgs.msg import UInt8MultiArray
 
 from ..core.errors import InputError, LocalizationError, SettingError
 from ..core.gnss_records import Epoch
-from ..core.node_settings import PlayerSettings
 from ..core.records import Level
-from ..core.relative_node_settings import RawFeederSettings, RelativeNodeSettings
-from ..formats.gnss_files import read_gnss
-from ..formats.gnss_stream import EpochPacker
-from ..formats.rtcm_sender import rtcm_messages
-from .base import SILENT_S, BaseNode
-from .pacing import Pacer
-from .process import run
-from .topics import Output
+from ..formats.gnss.files import read_gnss
+from ..formats.gnss.stream import EpochPacker
+from ..formats.rtcm.sender import rtcm_messages
+from ..settings.nodes import PlayerSettings
+from ..settings.relative_nodes import RawFeederSettings, RelativeNodeSettings
+from .support.base import SILENT_S, BaseNode
+from .support.pacing import Pacer
+from .support.process import run
+from .support.topics import Output
 
 RETRY_S = 1.0
 POLL_S = 0.2

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from ..motion.gyro_bias import GyroBiasStage
-from .motion_outputs import give_gyro_bias
-from .process import run
-from .sensor_inputs import take_imu, take_speed
-from .stage_inputs import AttitudeInput
-from .stage_node import StageNode, screened
+from .support.motion_outputs import give_gyro_bias
+from .support.process import run
+from .support.sensor_inputs import take_imu, take_speed
+from .support.stage_inputs import AttitudeInput
+from .support.stage_node import StageNode, screened
 
 
 class GyroBiasNode(StageNode):

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from ..pipeline import Localizer
-from .map_outputs import MapOutputs
-from .motion_outputs import give_attitude, give_gyro_bias, give_local_odometry
-from .process import run
-from .sensor_inputs import FixInput, take_imu, take_speed
-from .stage_node import StageNode
+from .support.map_outputs import MapOutputs
+from .support.motion_outputs import give_attitude, give_gyro_bias, give_local_odometry
+from .support.process import run
+from .support.sensor_inputs import FixInput, take_imu, take_speed
+from .support.stage_node import StageNode
 
 
 class LocalizerNode(StageNode):

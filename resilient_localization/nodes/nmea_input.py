@@ -7,11 +7,11 @@ from typing import Any
 from nmea_msgs.msg import Sentence
 
 from ..core.records import Level
-from ..formats.messages import stamp_s
-from ..formats.nmea import FixAssembler
-from .base import BaseNode
-from .process import run
-from .sensor_outputs import FixOutput
+from ..formats.messages.reading import stamp_s
+from ..formats.nmea.sentences import FixAssembler
+from .support.base import BaseNode
+from .support.process import run
+from .support.sensor_outputs import FixOutput
 
 MAX_LINES_WITHOUT_FIX = 200
 

@@ -13,17 +13,17 @@ from typing import Any
 from rosgraph_msgs.msg import Clock
 
 from ..core.errors import InputError
-from ..core.input_settings import BagSettings, InputSettings
-from ..core.node_settings import PlayerSettings
 from ..core.records import ImuSample, Record
-from ..formats.messages import split_stamp
+from ..formats.messages.reading import split_stamp
+from ..settings.inputs import BagSettings, InputSettings
+from ..settings.nodes import PlayerSettings
 from ..simulation.drive import simulate
 from ..simulation.scenarios import SCENARIOS
-from .base import BaseNode
-from .pacing import LONGEST_PAUSE_S, Pacer
-from .process import run
-from .sensor_outputs import SensorOutputs
-from .topics import Output
+from .support.base import BaseNode
+from .support.pacing import LONGEST_PAUSE_S, Pacer
+from .support.process import run
+from .support.sensor_outputs import SensorOutputs
+from .support.topics import Output
 
 
 class PlayerNode(BaseNode):

@@ -20,21 +20,21 @@ from visualization_msgs.msg import MarkerArray
 
 from ..core.errors import SettingError
 from ..core.gnss_records import Epoch, GnssRecord, KeplerEphemeris
-from ..core.input_settings import InputSettings
 from ..core.records import Level
-from ..core.relative_node_settings import RelativeNodeSettings
-from ..core.relative_settings import RelativeSettings
-from ..core.settings import UNSET, Settings
-from ..formats.frames import StaticFrames
-from ..formats.gnss_files import read_gnss
-from ..formats.messages import stamp_s
+from ..formats.gnss.files import read_gnss
+from ..formats.messages.reading import stamp_s
+from ..formats.messages.static_transforms import StaticFrames
 from ..relative.records import Position
 from ..relative.stage import RelativeStage
-from .base import SILENT_S, BaseNode
-from .process import run
-from .relative_inputs import ATTITUDE_HELD_S, OdometryInput, RawInput
-from .relative_outputs import PeerOutputs
-from .topics import STATIC_TF_QOS, Output
+from ..settings.inputs import InputSettings
+from ..settings.localizer import UNSET, Settings
+from ..settings.relative import RelativeSettings
+from ..settings.relative_nodes import RelativeNodeSettings
+from .support.base import SILENT_S, BaseNode
+from .support.process import run
+from .support.relative_inputs import ATTITUDE_HELD_S, OdometryInput, RawInput
+from .support.relative_outputs import PeerOutputs
+from .support.topics import STATIC_TF_QOS, Output
 
 MAX_PEERS = 32
 MARKER_PERIOD_S = 0.2

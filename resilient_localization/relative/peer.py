@@ -8,11 +8,11 @@ from functools import partial
 from typing import NamedTuple
 
 from ..core.gnss_records import Epoch
-from ..core.relative_settings import RelativeSettings
+from ..settings.relative import RelativeSettings
 from .epochs import MAX_EPOCHS, SAME_TIME_S, EpochQueue, after_skipping
+from .filter.pair_filter import PairFilter
 from .odometry import Odometry
-from .orbits import Orbits
-from .pair_filter import PairFilter
+from .orbits.ephemerides import Orbits
 from .records import Baseline, Position, SatelliteVerdict
 from .single_point import Locator, Standpoint
 from .solution import Solution, as_baseline

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core.geodesy import SEMI_MAJOR_M, Array, ecef_from_geodetic
 from ..core.gnss_records import Epoch
-from .bearings import Bearing, Bearings, OwnMotion
-from .orbits import Orbits, SatelliteStates
-from .ranging import L1_WAVELENGTH_M, Sight, Site, ionosphere_m, sight
+from .orbits.ephemerides import Orbits, SatelliteStates
+from .orbits.lines_of_sight import Bearing, Bearings, OwnMotion
+from .orbits.ranging import L1_WAVELENGTH_M, Sight, Site, ionosphere_m, sight
 from .records import Position
 
 # An error of 1 km in A's position moves a baseline of 100 m by 5 mm, so an old one serves long.

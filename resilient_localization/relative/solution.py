@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dynamics import BASELINE, Vehicles, rate
-from .estimate import Estimate
+from .filter.dynamics import BASELINE, Vehicles, rate
+from .filter.estimate import Estimate
 from .records import Baseline, SatelliteVerdict
 
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 from ..core.gnss_records import Ephemeris, Epoch, GnssRecord
 from ..core.gnss_time import gps_from_unix
-from ..core.relative_settings import RelativeSettings
+from ..settings.relative import RelativeSettings
 from .epochs import EpochQueue
 from .odometry import Odometry
-from .orbits import Orbits
+from .orbits.ephemerides import Orbits
 from .peer import OwnEpoch, Peer
 from .records import Baseline, Position, Velocity
 from .single_point import Locator

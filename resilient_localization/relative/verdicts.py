@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from ..core.gnss_records import Epoch, Integers
-from .consistency import Outcome
-from .differences import Differences
-from .phase_update import Phases
+from .measurements.consistency import Outcome
+from .measurements.differences import Differences
+from .measurements.phase import Phases
 from .records import SatelliteVerdict
 
 

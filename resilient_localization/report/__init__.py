@@ -1,1 +1,4 @@
-"""Scores and the HTML page."""
+"""Scores and the HTML page.
+
+Start with `drive` for `run`, and with `pair` for `relative`. `page` holds the parts.
+"""

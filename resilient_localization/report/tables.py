@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import InputError
-from ..health.timeline import LONGEST_GAP_S
+from ..health.clock_alignment import LONGEST_GAP_S
 
 Table = dict[str, NDArray[Any]]
 

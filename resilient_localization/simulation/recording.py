@@ -9,11 +9,11 @@ import numpy as np
 from ..core import rotations
 from ..core.geodesy import Array
 from ..core.records import Fix
-from ..formats.bag_writer import BASE_FRAME, BagWriter
-from ..formats.drive import write_drive
-from ..formats.rinex_writer import write_navigation, write_observations
-from ..formats.rtcm_sender import rtcm_messages
-from ..formats.table_writer import write_table
+from ..formats.bags.writer import BASE_FRAME, BagWriter
+from ..formats.rinex.writer import write_navigation, write_observations
+from ..formats.rtcm.sender import rtcm_messages
+from ..formats.tables.drive_folder import write_drive
+from ..formats.tables.writer import write_table
 from .convoy import Car, ConvoyDrive
 from .drive import Drive
 

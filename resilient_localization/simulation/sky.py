@@ -19,7 +19,7 @@ from ..core.gnss_records import (
     System,
 )
 from ..core.gnss_time import BEIDOU_LAG_S, gps_from_unix, unix_from_gps
-from ..relative.orbits_broadcast import track
+from ..relative.orbits.broadcast import track
 from .noise import stream
 
 MASK_DEG = 8.0

@@ -1,4 +1,7 @@
-"""A second track, made in hindsight: it may use everything, later fixes too."""
+"""A second track, made in hindsight: it may use everything, later fixes too.
+
+Start with `smoother`.
+"""
 
 from .smoother import Smoother
 

@@ -19,13 +19,13 @@ from ..core.records import (
     Reset,
     Restart,
 )
-from ..core.settings import Settings
-from ..fusion.outlook import Outlook
+from ..fusion.odometry_samples import OdometrySample
+from ..fusion.pose_output import PoseOutput
 from ..fusion.stage import GateStage
-from ..fusion.waypoints import Waypoint
 from ..pipeline import Localizer
-from .hindsight import Hindsight
-from .trail import TrailTrack
+from ..settings.localizer import Settings
+from .history import RecordedTrack
+from .wrong_fixes import Hindsight
 
 HINDSIGHT_S = 300.0
 WINDOW_S, OVERLAP_S = 240.0, 120.0
@@ -55,12 +55,12 @@ class Smoother:
 
     def _start(self) -> None:
         settings = dataclasses.replace(self._settings, gate="resilient")
-        self._gate = GateStage(settings, self._calibration, TrailTrack)
+        self._gate = GateStage(settings, self._calibration, RecordedTrack)
         if self._antenna:
             self._gate.add(self._antenna)
         self._hindsight = Hindsight(settings.max_offset_s)
         self._queue: deque[LocalOdometry | GyroBias | JudgedFix] = deque()
-        self._ticks: list[tuple[Waypoint, Pose, complex]] = []
+        self._ticks: list[tuple[OdometrySample, Pose, complex]] = []
         self._verdicts: list[tuple[float, JudgedFix, bool]] = []
 
     def _follow(self, causal: list[Record]) -> list[Record]:
@@ -110,9 +110,9 @@ class Smoother:
 
     def _smooth(self, until_t: float) -> list[Record]:
         """Give out everything before this time."""
-        tracks: list[TrailTrack] = []
+        tracks: list[RecordedTrack] = []
         timeline = self._gate.timeline
-        if timeline and self._ticks and isinstance(leader := timeline.gate.track, TrailTrack):
+        if timeline and self._ticks and isinstance(leader := timeline.gate.track, RecordedTrack):
             since_t = self._ticks[0][0].t - self._settings.max_fix_delay_s
             tracks = list(leader.smoothed(since_t))[::-1]
             leader.forget_before(min(until_t, leader.at.t) - 2 * self._settings.max_fix_delay_s - 1)
@@ -125,7 +125,7 @@ class Smoother:
         for now, pose, overruled_m in (tick for tick in self._ticks if tick[0].t < until_t):
             if located:
                 nearest = located[min(bisect_left(stamps, now.t), len(located) - 1)]
-                pose = Outlook(nearest, 0.0, overruled_m).pose(now, pose.odometry)
+                pose = PoseOutput(nearest, 0.0, overruled_m).pose(now, pose.odometry)
             outputs.append(pose)
         self._ticks = [tick for tick in self._ticks if tick[0].t >= until_t]
         for _, (fix, verdict), wrong in (each for each in self._verdicts if each[0] < until_t):

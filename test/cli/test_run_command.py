@@ -19,11 +19,11 @@ from resilient_localization.cli.main import main
 from resilient_localization.core import compiled
 from resilient_localization.core.geodesy import LocalFrame
 from resilient_localization.core.records import Fix, ImuSample
-from resilient_localization.formats.bag_writer import BagWriter
+from resilient_localization.formats.bags.writer import BagWriter
 from resilient_localization.formats.calibration import load_calibration
-from resilient_localization.formats.exports import EXPORTS
-from resilient_localization.formats.table_writer import write_table
-from resilient_localization.formats.tables import read_table
+from resilient_localization.formats.results.exports import EXPORTS
+from resilient_localization.formats.tables.reader import read_table
+from resilient_localization.formats.tables.writer import write_table
 from resilient_localization.simulation.drive import Scenario, simulate
 from resilient_localization.simulation.faults import Spike
 from resilient_localization.simulation.recording import save_drive_bag, save_drive_folder

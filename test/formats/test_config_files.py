@@ -4,12 +4,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from resilient_localization.core.declaration import declarations
 from resilient_localization.core.errors import InputError, LocalizationError
 from resilient_localization.core.records import Calibration
-from resilient_localization.core.registry import GROUPS
 from resilient_localization.formats.calibration import load_calibration, save_calibration
 from resilient_localization.formats.config import read_config
+from resilient_localization.settings.declaration import declarations
+from resilient_localization.settings.registry import GROUPS
 
 CLEAN = "localizer:\n  ros__parameters:\n    gate: none\n    rate_hz: 50\n    datum: [1, 2, 3.5]\n"
 VALUES = {"gate": "none", "rate_hz": 50.0, "datum": (1.0, 2.0, 3.5)}

@@ -9,14 +9,14 @@ from operator import xor
 import pytest
 
 from resilient_localization.core.errors import LocalizationError
-from resilient_localization.core.input_settings import BagSettings, CanSettings
-from resilient_localization.formats.bag import open_bag
+from resilient_localization.formats.bags.reader import open_bag
 from resilient_localization.formats.calibration import load_calibration
-from resilient_localization.formats.can_log import add_can_log
+from resilient_localization.formats.can.log import add_can_log
 from resilient_localization.formats.config import read_config
-from resilient_localization.formats.drive import add_table
-from resilient_localization.formats.nmea import FixAssembler
+from resilient_localization.formats.nmea.sentences import FixAssembler
 from resilient_localization.formats.source import Source
+from resilient_localization.formats.tables.drive_folder import add_table
+from resilient_localization.settings.inputs import BagSettings, CanSettings
 
 ROUNDS = 250
 PIECES = [

@@ -1,8 +1,8 @@
 """Streams of records for the tests of screening, and ways to spoil them."""
 
 from resilient_localization.core.records import Fix, ImuSample, Level, Notice, SpeedSample
-from resilient_localization.core.settings import Settings
 from resilient_localization.health.screening import Screen
+from resilient_localization.settings.localizer import Settings
 
 T0 = 1_700_000_000.0
 SENSORS = (ImuSample, SpeedSample, Fix)

@@ -17,8 +17,8 @@ from resilient_localization.core.records import (
     Restart,
     SpeedSample,
 )
-from resilient_localization.core.settings import Settings
 from resilient_localization.pipeline import Localizer
+from resilient_localization.settings.localizer import Settings
 from resilient_localization.simulation.drive import START_T, Scenario, simulate
 from resilient_localization.simulation.faults import random_faults
 from resilient_localization.simulation.route import (

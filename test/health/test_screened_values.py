@@ -12,8 +12,8 @@ from resilient_localization.core.records import (
     Quality,
     SpeedSample,
 )
-from resilient_localization.core.settings import Settings
 from resilient_localization.health.screening import Screen
+from resilient_localization.settings.localizer import Settings
 
 FIX = Fix(T0, 48.0, 11.0, 500.0, Quality.RTK_FIXED, 12, 0.8, 0.02, 0.02, 0.04, 1.0, 2.0, 0.0)
 

@@ -27,10 +27,10 @@ from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from resilient_localization.core.records import ImuSample
-from resilient_localization.formats.messages import stamp_s
-from resilient_localization.nodes.base import CHECK_PERIOD_S
-from resilient_localization.nodes.process import Executor
-from resilient_localization.nodes.sensor_outputs import SensorOutputs
+from resilient_localization.formats.messages.reading import stamp_s
+from resilient_localization.nodes.support.base import CHECK_PERIOD_S
+from resilient_localization.nodes.support.process import Executor
+from resilient_localization.nodes.support.sensor_outputs import SensorOutputs
 from resilient_localization.simulation.drive import Scenario, simulate
 from resilient_localization.simulation.route import Route, park, straight, turn
 from resilient_localization.simulation.sensors import Imu, Wheels

@@ -18,14 +18,14 @@ from sensor_msgs.msg import Imu
 
 from resilient_localization.core import rotations
 from resilient_localization.core.records import Fix, ImuMounting, ImuSample, SpeedSample
-from resilient_localization.formats.message_filling import fill_header, fill_rotation, fill_vector
-from resilient_localization.formats.messages import imu_sample, speed_sample
-from resilient_localization.nodes import wire
+from resilient_localization.formats.messages.filling import fill_header, fill_rotation, fill_vector
+from resilient_localization.formats.messages.reading import imu_sample, speed_sample
 from resilient_localization.nodes.attitude import AttitudeNode
 from resilient_localization.nodes.dead_reckoning import DeadReckoningNode
 from resilient_localization.nodes.gnss_gate import GnssGateNode
 from resilient_localization.nodes.gyro_bias import GyroBiasNode
-from resilient_localization.nodes.stage_inputs import rotation_from
+from resilient_localization.nodes.support import wire
+from resilient_localization.nodes.support.stage_inputs import rotation_from
 
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 

@@ -12,12 +12,12 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import UInt8MultiArray
 
 from resilient_localization.core.errors import LocalizationError
-from resilient_localization.formats.gnss_frames import rtcm_frame
-from resilient_localization.formats.gnss_stream import StreamDecoder
-from resilient_localization.formats.rinex_writer import write_navigation, write_observations
-from resilient_localization.formats.rtcm_writer import RtcmEncoder
-from resilient_localization.nodes import pacing
+from resilient_localization.formats.gnss.frames import rtcm_frame
+from resilient_localization.formats.gnss.stream import StreamDecoder
+from resilient_localization.formats.rinex.writer import write_navigation, write_observations
+from resilient_localization.formats.rtcm.writer import RtcmEncoder
 from resilient_localization.nodes.gnss_raw import GnssRawNode
+from resilient_localization.nodes.support import pacing
 from resilient_localization.simulation.convoy import Convoy, simulate_convoy
 
 ORBITS, EPOCHS = session()

@@ -15,8 +15,8 @@ from sensor_msgs.msg import NavSatFix
 
 from resilient_localization.core.errors import LocalizationError
 from resilient_localization.core.records import Level, Quality
-from resilient_localization.formats.message_filling import fill_header
-from resilient_localization.formats.messages import fix_from
+from resilient_localization.formats.messages.filling import fill_header
+from resilient_localization.formats.messages.reading import fix_from
 from resilient_localization.nodes import can_speed
 from resilient_localization.nodes.can_speed import CanSpeedNode
 

@@ -42,7 +42,7 @@ def test_robot_refuses_a_parameter_file_that_is_not_there(rig):
 
 def test_replay_plays_a_bag_to_its_end_and_stops(rig):
     pytest.importorskip("rosbags")
-    from resilient_localization.formats.bag_writer import BagWriter
+    from resilient_localization.formats.bags.writer import BagWriter
 
     drive = short_drive()
     with BagWriter(rig.folder / "bag") as bag:

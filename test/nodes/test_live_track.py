@@ -14,7 +14,7 @@ from nav_msgs.msg import Odometry
 
 from resilient_localization.core.map_frame import MapFrame
 from resilient_localization.core.records import Datum, Pose
-from resilient_localization.formats.drive import open_drive
+from resilient_localization.formats.tables.drive_folder import open_drive
 from resilient_localization.pipeline import Localizer
 from resilient_localization.simulation.faults import Burst, Spike
 from resilient_localization.simulation.receiver import RTK
@@ -63,7 +63,7 @@ def test_a_simulated_drive_with_mountings_on_tf_and_late_false_fixes(rig, names,
         imu=Imu(rate_hz=50, rpy_deg=(90, 0, 180), position_m=(0.5, 0.1, 0.3)),
         receiver=replace(RTK, antenna_m=(-0.4, 0.3, 1.2), delay_s=0.9),
     )
-    # A separate gate may get a late fix a stride or two sooner, and so find its heading sooner.
+    # A separate gate may get a late fix an increment or two sooner, and so find its heading sooner.
     assert np.percentile(differences_m(rig, names, drive.records), 90) < limit_m
 
 

@@ -12,9 +12,9 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, NavSatFix
 
 from resilient_localization.core.records import Fix, ImuSample, Level
-from resilient_localization.formats.message_filling import fill_imu
-from resilient_localization.nodes import base, sensor_inputs
+from resilient_localization.formats.messages.filling import fill_imu
 from resilient_localization.nodes.localizer import LocalizerNode
+from resilient_localization.nodes.support import base, sensor_inputs
 from resilient_localization.simulation import sensors as simulated
 
 DATUM = [36.4, 140.5, 70.0]

@@ -19,9 +19,9 @@ from std_srvs.srv import Trigger
 from resilient_localization.core.errors import SettingError
 from resilient_localization.core.records import Fix, ImuSample
 from resilient_localization.formats.calibration import load_calibration
-from resilient_localization.nodes.arguments import mended_arguments, unreached_settings
 from resilient_localization.nodes.gnss_gate import GnssGateNode
 from resilient_localization.nodes.localizer import LocalizerNode
+from resilient_localization.nodes.support.arguments import mended_arguments, unreached_settings
 from resilient_localization.simulation.sensors import Imu
 
 DATUM = [36.4, 140.5, 70.0]

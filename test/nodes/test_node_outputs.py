@@ -17,10 +17,10 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from resilient_localization.core.records import Fix, ImuSample, SpeedSample
-from resilient_localization.formats import message_filling as filling
-from resilient_localization.nodes import display
+from resilient_localization.formats.messages import filling
 from resilient_localization.nodes.localizer import LocalizerNode
 from resilient_localization.nodes.relative import RelativeNode
+from resilient_localization.nodes.support import display
 from resilient_localization.simulation.faults import Spike, bad_start
 
 DATUM = [36.4, 140.5, 70.0]  # where the simulated drives start

@@ -15,9 +15,9 @@ from tf2_msgs.msg import TFMessage
 
 from resilient_localization.core.records import Fix, Level
 from resilient_localization.fusion.stage import GateStage
-from resilient_localization.nodes import transforms
 from resilient_localization.nodes.localizer import LocalizerNode
-from resilient_localization.nodes.topics import OUTPUT_QOS, STATIC_TF_QOS
+from resilient_localization.nodes.support import transforms
+from resilient_localization.nodes.support.topics import OUTPUT_QOS, STATIC_TF_QOS
 
 
 def places(messages):

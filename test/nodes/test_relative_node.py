@@ -21,17 +21,18 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from resilient_localization.core.errors import SettingError
 from resilient_localization.core.gnss_records import satellite_name
-from resilient_localization.formats.gnss_frames import Framer, rtcm_frame
-from resilient_localization.formats.rinex_writer import write_navigation
-from resilient_localization.formats.rtcm_sender import rtcm_messages
-from resilient_localization.formats.rtcm_writer import RtcmEncoder
-from resilient_localization.nodes import base, relative
+from resilient_localization.formats.gnss.frames import Framer, rtcm_frame
+from resilient_localization.formats.rinex.writer import write_navigation
+from resilient_localization.formats.rtcm.sender import rtcm_messages
+from resilient_localization.formats.rtcm.writer import RtcmEncoder
+from resilient_localization.nodes import relative
 from resilient_localization.nodes.convoy_player import fill_car_odometry
 from resilient_localization.nodes.relative import MAX_PEERS, RelativeNode, peer_namespaces
-from resilient_localization.nodes.relative_inputs import OdometryInput, RawInput
-from resilient_localization.nodes.relative_outputs import COLOURS
-from resilient_localization.nodes.topics import STATIC_TF_QOS
-from resilient_localization.relative.pair_filter import PairFilter
+from resilient_localization.nodes.support import base
+from resilient_localization.nodes.support.relative_inputs import OdometryInput, RawInput
+from resilient_localization.nodes.support.relative_outputs import COLOURS
+from resilient_localization.nodes.support.topics import STATIC_TF_QOS
+from resilient_localization.relative.filter.pair_filter import PairFilter
 from resilient_localization.simulation.convoy import Convoy, simulate_convoy
 from resilient_localization.simulation.tracking import Tracking
 

@@ -11,7 +11,7 @@ from drive_samples import IMU, YAW_GYRO, Run, drive_of, during, laps
 
 from resilient_localization import Fix, Notice, Pose, Quality, Settings
 from resilient_localization.core.records import Datum, InitialPose
-from resilient_localization.fusion.fix_noise import claimed_sigmas_m
+from resilient_localization.fusion.filter.fix_noise import claimed_sigmas_m
 from resilient_localization.fusion.stage import GateStage
 from resilient_localization.motion.attitude import AttitudeStage
 from resilient_localization.motion.dead_reckoning import DeadReckoningStage

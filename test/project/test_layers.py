@@ -8,7 +8,7 @@ import pytest
 import resilient_localization
 
 PACKAGE = Path(resilient_localization.__file__).parent
-ESTIMATORS = ["core", "health", "motion", "fusion", "relative", "pipeline", "smoothing"]
+ESTIMATORS = ["core", "settings", "health", "motion", "fusion", "relative", "pipeline", "smoothing"]
 LAYERS = [*ESTIMATORS, "formats", "simulation", "report", "nodes", "cli"]
 ROS_FILES_AND_PLOTS = r"rclpy|\w+_msgs|rosbags|can|cantools|yaml|csv|json|pathlib|matplotlib"
 OFFLINE_ONLY = (
@@ -17,7 +17,7 @@ OFFLINE_ONLY = (
 
 
 def imports_of(layer):
-    for path in [*PACKAGE.glob(f"{layer}.py"), *(PACKAGE / layer).glob("*.py")]:
+    for path in [*PACKAGE.glob(f"{layer}.py"), *(PACKAGE / layer).rglob("*.py")]:
         package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):

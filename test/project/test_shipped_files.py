@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import pytest
 
 from resilient_localization import __version__
-from resilient_localization.core.registry import all_declarations
 from resilient_localization.formats.config import read_config
+from resilient_localization.settings.registry import all_declarations
 
 ROOT = Path(__file__).resolve().parents[2]
 NODES = ROOT / "resilient_localization" / "nodes"

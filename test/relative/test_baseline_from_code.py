@@ -3,10 +3,10 @@ import pytest
 from pair_rig import arrivals, open_sky, run, spoilt, strongest, verdict, without
 
 from resilient_localization.core.geodesy import geodetic_from_ecef
-from resilient_localization.core.relative_settings import DETECTIONS
-from resilient_localization.relative.orbits import Orbits
-from resilient_localization.relative.ranging import sight
+from resilient_localization.relative.orbits.ephemerides import Orbits
+from resilient_localization.relative.orbits.ranging import sight
 from resilient_localization.relative.single_point import Locator
+from resilient_localization.settings.relative import DETECTIONS
 
 
 def code(drive, items=None, **settings):

@@ -5,8 +5,8 @@ import pytest
 from pair_rig import open_sky
 
 from resilient_localization.cli.main import main
-from resilient_localization.formats.rinex_writer import write_navigation, write_observations
-from resilient_localization.formats.table_writer import write_table
+from resilient_localization.formats.rinex.writer import write_navigation, write_observations
+from resilient_localization.formats.tables.writer import write_table
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from resilient_localization.core.settings import Settings
 from resilient_localization.pipeline import Localizer
+from resilient_localization.settings.localizer import Settings
 from resilient_localization.simulation.drive import simulate
 from resilient_localization.simulation.scenarios import DEMO
 

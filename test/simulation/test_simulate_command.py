@@ -6,7 +6,7 @@ import pytest
 from resilient_localization.cli.main import main
 from resilient_localization.cli.simulate import DESCRIPTIONS
 from resilient_localization.formats.config import read_config
-from resilient_localization.formats.drive import open_drive
+from resilient_localization.formats.tables.drive_folder import open_drive
 from resilient_localization.simulation.drive import simulate
 from resilient_localization.simulation.recording import DRIVE_FILES
 from resilient_localization.simulation.route import Route, turn

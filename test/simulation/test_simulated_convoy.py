@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from resilient_localization.core.gnss_records import System
-from resilient_localization.formats.gnss_files import read_gnss
-from resilient_localization.formats.tables import read_table
+from resilient_localization.formats.gnss.files import read_gnss
+from resilient_localization.formats.tables.reader import read_table
 from resilient_localization.simulation.convoy import Convoy, simulate_convoy
 from resilient_localization.simulation.recording import CONVOY_FILES, save_convoy
 from resilient_localization.simulation.tracking import Tracking

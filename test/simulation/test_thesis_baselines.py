@@ -22,9 +22,11 @@ def drive():
 
 
 def test_unfiltered_dead_reckoning_follows_good_sensors_over_hills(drive):
-    strides = thesis.strides_of(drive.records)
-    track_m = thesis.unfiltered_track_m(strides)
-    level_m, height_m = thesis.drift_rms_m(drive, [stride.t for stride in strides], track_m)
+    increments = thesis.increments_of(drive.records)
+    track_m = thesis.unfiltered_track_m(increments)
+    level_m, height_m = thesis.drift_rms_m(
+        drive, [increment.t for increment in increments], track_m
+    )
     assert np.ptp(track_m[:, 2]) > 3
     assert level_m < 0.5
     assert height_m < 0.2
@@ -34,5 +36,5 @@ def test_the_joint_filter_finds_the_bias(drive):
     t = drive.fixes[::5, 0]
     yaws = drive.truth(t).rpy_rad[:, 2]
     courses = [Course(stamp, yaw, 1e-4, np.nan, np.nan) for stamp, yaw in zip(t, yaws, strict=True)]
-    ukf, _ = thesis.joint(thesis.with_courses(thesis.strides_of(drive.records), courses), 21)
+    ukf, _ = thesis.joint(thesis.with_courses(thesis.increments_of(drive.records), courses), 21)
     assert np.degrees(ukf.bias_z_rps) == pytest.approx(0.5, abs=0.01)

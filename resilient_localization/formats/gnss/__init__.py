@@ -1,0 +1,1 @@
+"""What the raw GNSS formats share. Start with `files` for logs and `stream` for live bytes."""

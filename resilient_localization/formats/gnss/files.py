@@ -1,0 +1,102 @@
+"""Raw GNSS files of any kind, recognised by their content."""
+
+from __future__ import annotations
+
+import io
+import logging
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import cast
+
+from ...core.errors import InputError
+from ...core.gnss_records import GnssRecord
+from ..files import open_text
+from ..rinex.navigation import VERSION_2_SYSTEMS, read_navigation
+from ..rinex.observations import read_observations
+from ..rinex.text import VERSION_LABEL, RinexText, Warn
+from .stream import StreamDecoder
+
+_LOG = logging.getLogger(__name__)
+_HEAD_BYTES = 4096
+_PIECE_BYTES = 1 << 16
+_LOOK_AHEAD_BYTES = 1 << 23  # for the ephemerides that date the epochs before them
+_UNREAD = {
+    b"\x1f\x9d": "compressed with Unix compress; unpack it with 'gzip -d'",
+    b"PK\x03\x04": "a zip archive; unpack it",
+    b"BZh": "compressed with bzip2; unpack it, or use gzip",
+    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
+}
+
+
+def read_gnss(
+    path: Path | str,
+    near_gps_s: float | None = None,
+    warn: Warn = _LOG.warning,
+) -> Iterator[GnssRecord]:
+    """The epochs, ephemerides and ionosphere models of a RINEX, RTCM 3 or UBX file, in its order.
+
+    Memory does not grow with the file. Damage is passed over, and `warn` is told where it was.
+    RTCM's epochs have no week: `near_gps_s`, within three days, serves if no ephemeris gives it.
+    """
+    found = False
+    try:
+        for record in _records(Path(path), near_gps_s, warn):
+            found = True
+            yield record
+    except OSError as cause:
+        raise InputError(f"{path}: {cause.strerror}") from None
+    if not found:
+        raise InputError(f"{path}: holds no observations or ephemerides in RINEX, RTCM 3 or UBX")
+
+
+def _records(path: Path, near_gps_s: float | None, warn: Warn) -> Iterator[GnssRecord]:
+    with open_text(path) as stream:
+        source = cast(io.BufferedReader, cast(io.TextIOWrapper, stream).buffer)
+        head = source.peek(_HEAD_BYTES)[:_HEAD_BYTES]
+        for magic, cause in _UNREAD.items():
+            if head.startswith(magic):
+                raise InputError(f"{path}: is {cause}")
+        start = head.replace(b"\0", b"").upper()  # an editor may have saved it as UTF-16
+        if b"CRINEX VERS" in start:
+            raise InputError(f"{path}: is Hatanaka-compressed RINEX; expand it with crx2rnx")
+        if VERSION_LABEL.encode() not in start:
+            pieces = iter(lambda: source.read(_PIECE_BYTES), b"")
+            yield from _stream_records(path, pieces, near_gps_s, warn)
+            return
+        text = RinexText(str(path), stream, warn)
+        if text.kind == "O":
+            yield from read_observations(text)
+        elif text.kind in VERSION_2_SYSTEMS and (text.version < 3 or text.kind == "N"):
+            yield from read_navigation(text)
+        else:
+            raise text.error(text.header[0], "this RINEX file has neither observations nor orbits")
+        text.finish()
+
+
+def _stream_records(
+    path: Path, pieces: Iterator[bytes], near_gps_s: float | None, warn: Warn
+) -> Iterator[GnssRecord]:
+    scout, ahead = StreamDecoder(near_gps_s), bytearray()
+    while not scout.dating.is_settled and len(ahead) < _LOOK_AHEAD_BYTES:
+        if not (piece := next(pieces, b"")):
+            break
+        ahead += piece
+        for frame in scout.framer.feed(piece):
+            if not scout.dating.is_settled:
+                scout.decode(frame)
+    decoder = StreamDecoder(scout.dating.near_gps_s)
+    again = (bytes(ahead[at : at + _PIECE_BYTES]) for at in range(0, len(ahead), _PIECE_BYTES))
+    for piece in chain(again, pieces):
+        yield from decoder.feed(piece)
+    yield from decoder.feed(b"", last=True)
+
+    if decoder.rtcm.undated and decoder.dating.near_gps_s is None:
+        raise InputError(
+            f"{path}: RTCM does not say which week it is, and this file has no GPS, Galileo, "
+            "BeiDou or QZSS ephemeris that would; give a navigation file of the same day with --nav"
+        )
+    if decoder.rtcm.undated:
+        warn(f"{path}: skipped {decoder.rtcm.undated} messages before the first ephemeris")
+    if decoder.framer.frames and (damaged := decoder.framer.bad_frames + decoder.malformed):
+        warn(f"{path}: skipped {damaged} damaged frames beside {decoder.framer.frames} good ones")

@@ -1,0 +1,1 @@
+"""ROS messages to records (`reading`) and back (`filling`), for bags and nodes alike."""

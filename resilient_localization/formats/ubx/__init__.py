@@ -1,0 +1,1 @@
+"""u-blox's raw measurements and navigation messages. Start with `decoder`."""

@@ -1,0 +1,1 @@
+"""What the nodes share. Start with `base`, and then `stage_node`, which wraps a stage."""

@@ -1,0 +1,142 @@
+"""The sensors' topics as records, with their mountings from /tf_static."""
+
+from __future__ import annotations
+
+from math import hypot, radians
+from typing import Any
+
+from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu, NavSatFix
+from tf2_msgs.msg import TFMessage
+
+from ...core import rotations
+from ...core.records import AntennaMounting, Fix, ImuMounting, Level, Quaternion
+from ...formats.messages.reading import VelocityJoiner, fix_from, imu_sample, speed_sample
+from ...formats.messages.static_transforms import StaticFrames
+from ...settings.localizer import UNSET
+from .base import CHECK_PERIOD_S
+from .stage_node import StageNode
+from .topics import STATIC_TF_QOS
+from .wire import read_imu, read_wheel_odometry
+
+LEARNABLE_TURN_RAD = radians(3.0)  # after a larger error in the mounting, all is wrong
+SPEED_MESSAGES = {
+    "odometry": Odometry,
+    "twist": TwistStamped,
+    "twist_with_covariance": TwistWithCovarianceStamped,
+}
+
+
+class Mounting:
+    """Follows the frame of one sensor's messages, and finds its pose in base_link."""
+
+    def __init__(
+        self, node: StageNode, kind: type[ImuMounting | AntennaMounting], tells_stage: bool = True
+    ) -> None:
+        self.frame = ""
+        self.found: ImuMounting | AntennaMounting | None = None
+        self._node, self._is_imu, self._tells_stage = node, kind is ImuMounting, tells_stage
+        self._frames = StaticFrames(node.base_frame)
+        node.subscribe(TFMessage, "/tf_static", self._on_transforms, qos=STATIC_TF_QOS)
+        node.every(CHECK_PERIOD_S, self._check)
+
+    @property
+    def rotation(self) -> Quaternion:
+        """From the IMU's axes to base_link's. One in the settings wins."""
+        if self._node.settings.imu_rpy_deg != UNSET:
+            return rotations.from_rpy(*map(radians, self._node.settings.imu_rpy_deg))
+        return rotations.from_rpy(*getattr(self.found, "rpy_rad", UNSET))
+
+    def follow(self, frame: str) -> None:
+        """Take the frame of the sensor's latest message."""
+        if frame != self.frame:
+            self._node.forget([f"transform {self.frame}"])
+            self.frame = frame
+            self._look_up()
+
+    def _on_transforms(self, message: TFMessage) -> None:
+        before = self.rotation
+        self._frames.add(message)
+        self._look_up()
+        turn = rotations.product(rotations.inverse(before), self.rotation)
+        if hypot(*rotations.to_rotation_vector(turn)) > LEARNABLE_TURN_RAD:
+            self._node.recover(f"the transform to {self.frame} came after the IMU's data")
+
+    def _look_up(self) -> None:
+        find = self._frames.imu_mounting if self._is_imu else self._frames.antenna_mounting
+        found = find(0.0, self.frame) if self.frame else None
+        if found and found != self.found:
+            self.found = found
+            if self._tells_stage:
+                self._node.mount(found)
+
+    def _check(self) -> None:
+        node, key = self._node, f"transform {self.frame}"
+        names = ["imu_rpy_deg", "imu_position_m"] if self._is_imu else ["antenna_position_m"]
+        is_given = any(getattr(node.settings, name) != UNSET for name in names)
+        if self.found:
+            node.say(key, Level.OK, f"The transform to {self.frame} has come.")
+        elif self.frame and node.has_waited and not is_given:
+            node.say(
+                key,
+                Level.WARN,
+                f"/tf_static has no transform from {node.base_frame} to {self.frame}, so the "
+                f"{'IMU' if self._is_imu else 'antenna'} is taken to be at {node.base_frame}.",
+                f"Publish it, check base_frame, or set {' and '.join(names)}.",
+            )
+
+
+class FixInput:
+    """`gps/fix`, joined with `gps/vel` where that is published."""
+
+    def __init__(self, node: StageNode) -> None:
+        self.mounting = Mounting(node, AntennaMounting)
+        self._node = node
+        self._joiner = VelocityJoiner()
+        consequence = "Until a fix comes there is no map frame."
+        node.subscribe(NavSatFix, "gps/fix", self._on_fix, Level.WARN, consequence)
+        node.subscribe(TwistStamped, "gps/vel", self._on_velocity)
+
+    def pass_time(self, t: float) -> None:
+        """Take another sensor's stamp, so that a fix does not wait long for its velocity."""
+        self._feed(self._joiner.due(t))
+
+    def _on_fix(self, message: NavSatFix) -> None:
+        self.mounting.follow(message.header.frame_id)
+        self._feed(self._joiner.add_fix(fix_from(message)))
+
+    def _on_velocity(self, message: TwistStamped) -> None:
+        self._feed(self._joiner.add_velocity(message))
+
+    def _feed(self, fixes: list[Fix]) -> None:
+        for fix in fixes:
+            self._node.feed(fix)
+
+
+def take_imu(node: StageNode, fixes: FixInput | None = None) -> None:
+    """Subscribe to `imu/data_raw`."""
+    mounting = Mounting(node, ImuMounting)
+
+    def on_imu(data: bytes) -> None:
+        message = read_imu(data)
+        mounting.follow(message.header.frame_id)
+        sample = imu_sample(message)
+        if fixes:
+            fixes.pass_time(sample.t)
+        node.feed(sample)
+
+    node.subscribe(Imu, "imu/data_raw", on_imu, Level.ERROR, "The estimate needs a gyro.", raw=True)
+
+
+def take_speed(node: StageNode) -> None:
+    """Subscribe to `wheel/odometry`, unless the vehicle has none."""
+    kind = SPEED_MESSAGES.get(node.node_settings.speed_type)
+    raw = kind is Odometry
+
+    def on_speed(message: Any) -> None:
+        node.feed(speed_sample(read_wheel_odometry(message) if raw else message))
+
+    if kind:
+        consequence = "Set speed_type if the wheel speed is of another type, or if there is none."
+        node.subscribe(kind, "wheel/odometry", on_speed, Level.WARN, consequence, raw=raw)

@@ -1,0 +1,1 @@
+"""Whole cycles for the carrier phase. Start with `fixing`."""

@@ -1,0 +1,1 @@
+"""The Kalman filter of one baseline. Start with `pair_filter`."""

@@ -1,0 +1,1 @@
+"""The updates by code, Doppler and carrier phase. Start with `differences`."""

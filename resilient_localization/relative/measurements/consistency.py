@@ -1,0 +1,190 @@
+"""Which single differences agree with the prediction and with each other, and which do not.
+
+Each is held against what the prediction and all the others say it should be. That needs no
+reference satellite, so a bad reference is named like any other. Where many disagree in the way
+that a wrong prediction would make them, the prediction is blamed instead of the satellites.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.geodesy import Array
+from ...core.gnss_records import Flags, Integers
+from ..filter.estimate import Design
+from .differences import Differences
+
+OUTLIER_COST = 7.0  # costs are twice the negative logarithm of a probability
+JUMP_COST = 14.0
+MIN_JUMP_SATELLITES = 5  # a jump would explain anything that fewer say
+_SETTLED = 0.15  # a variance within this share of what suits it is left alone
+_REFUSED = 30.0  # a refused measurement's variance, over its misfit squared
+
+
+class Gate(NamedTuple):
+    """A measurement keeps its weight up to `trusted_sigmas`, and has none beyond `sigmas`."""
+
+    trusted_sigmas: float
+    sigmas: float
+    fading: float = 1.0  # in between, its variance grows as this power of its misfit squared
+
+
+class Innovations(NamedTuple):
+    """What some rows say beyond the prediction, and the covariance that they should have."""
+
+    rows: Differences
+    design: Design
+    values: Array
+    covariance: Array
+
+
+class Judgement(NamedTuple):
+    """Each measurement's misfit, and the variance that it takes to make it fit."""
+
+    misfits: Array  # from what the prediction and all the others say
+    sigmas: Array
+    extra_variance: Array
+    jump_variance: float  # what the prediction lacks on each axis
+    whitening: Array  # for the update, with both of those added
+
+
+class Weights(NamedTuple):
+    """Misfits and added variances as in `Judgement`, and the cost of that account."""
+
+    misfits: Array
+    sigmas: Array
+    extra_variance: Array
+    cost: float
+
+
+class Outcome(NamedTuple):
+    """What an update made of each row. A test ratio above 1 is outside the gate."""
+
+    used: Flags
+    test_ratio: Array
+    jump_variance: float
+
+
+def first_of_group(group: Integers) -> Integers:
+    """For each row, the first row of its group."""
+    first: dict[int, int] = {}
+    return np.array(
+        [first.setdefault(name, row) for row, name in enumerate(group.tolist())], dtype=np.int64
+    )
+
+
+def double_differences(
+    covariance: Array, groups: Integers | None, used: Flags | None = None
+) -> Array:
+    """The matrix that takes from each used row the most precise one of its group."""
+    order = np.argsort(covariance.diagonal())
+    order = order if used is None else order[used[order]]
+    references = order[np.zeros_like(order) if groups is None else first_of_group(groups[order])]
+    others = order != references
+    matrix = np.zeros((others.sum(), len(covariance)))
+    rows = np.arange(len(matrix))
+    matrix[rows, order[others]], matrix[rows, references[others]] = 1.0, -1.0
+    return matrix
+
+
+def whiten(
+    covariance: Array, groups: Integers | None = None, used: Flags | None = None
+) -> tuple[Array, float]:
+    """The matrix that turns single differences into independent double differences of variance 1.
+
+    It carries the correlation that the shared reference causes. The log-determinant comes with it.
+    """
+    matrix = double_differences(covariance, groups, used)
+    root = np.linalg.cholesky(matrix @ covariance @ matrix.T)
+    return _lower_inverse(np.asarray(root, float)) @ matrix, 2 * float(
+        np.log(root.diagonal()).sum()
+    )
+
+
+def _lower_inverse(lower: Array) -> Array:
+    """By halves, as numpy's inverse does not know that it is triangular."""
+    half = len(lower) // 2
+    if half < 16:
+        return np.asarray(np.linalg.inv(lower), float)
+    inverse = np.zeros_like(lower)
+    inverse[:half, :half] = top = _lower_inverse(lower[:half, :half])
+    inverse[half:, half:] = bottom = _lower_inverse(lower[half:, half:])
+    inverse[half:, :half] = -bottom @ lower[half:, :half] @ top
+    return inverse
+
+
+def judge(
+    innovations: Innovations,
+    gate: Gate,
+    may_jump: bool = True,
+    repeated: Array | float = 0.0,
+) -> Judgement:
+    """The likelier of two accounts: some satellites are wrong, or the prediction jumped.
+
+    `repeated` is variance for the update alone, as earlier epochs have brought the same noise.
+    """
+    rows, _, innovation, covariance = innovations
+
+    def account(covariance: Array) -> tuple[float, Judgement]:
+        whitening, cost = whiten(covariance)
+        misfits, sigmas, extra, fit = reweigh(innovation, whitening, gate)
+        cost += fit + _outliers_cost(sigmas, rows.satellite, gate.sigmas)
+        return cost, Judgement(misfits, sigmas, extra, 0.0, whitening)
+
+    cost, verdict = account(covariance)
+    if may_jump and (variance := _jump_variance(rows, innovation, verdict.whitening)):
+        widened = covariance + variance * rows.towards_ecef @ rows.towards_ecef.T
+        rival_cost, rival = account(widened)
+        if rival_cost + JUMP_COST < cost:
+            covariance, verdict = widened, rival._replace(jump_variance=variance)
+    if (added := verdict.extra_variance + repeated).any():
+        return verdict._replace(whitening=whiten(covariance + np.diag(added))[0])
+    return verdict
+
+
+def _jump_variance(rows: Differences, innovation: Array, whitening: Array) -> float:
+    """The square of the jump that fits best, or 0 if it is not worth a second account."""
+    design, white = whitening @ rows.towards_ecef, whitening @ innovation
+    jump = np.linalg.solve(design.T @ design + 1e-9 * np.eye(3), design.T @ white)
+    if white @ design @ jump > JUMP_COST and rows.satellites() >= MIN_JUMP_SATELLITES:
+        # A poor geometry would make a huge jump of small misfits.
+        return min(float(jump @ jump), 9 * float(np.var(innovation)))
+    return 0.0
+
+
+def _outliers_cost(sigmas: Array, satellite: Integers, gate_sigmas: float) -> float:
+    """What to add to the fit's cost: a satellite is one fault, however many signals it spoils."""
+    refused = abs(sigmas) > gate_sigmas
+    costs = np.log(_REFUSED * sigmas[refused] ** 2)
+    worst = dict(zip(satellite[refused].tolist(), costs.tolist(), strict=True))
+    return sum(worst.values()) - costs.sum() + len(worst) * (OUTLIER_COST - math.log(_REFUSED))
+
+
+def reweigh(innovation: Array, whitening: Array, gate: Gate) -> Weights:
+    """Widen, or narrow again, one measurement's variance at a time: the worst suited first."""
+    information = whitening.T @ whitening
+    extra = np.zeros(len(innovation))
+    misfits, sigmas, cost = extra, extra, 0.0
+    for _ in range(3 * len(innovation)):
+        precision = np.maximum(information.diagonal(), 1e-30)
+        variance = np.maximum(1 / precision - extra, 1e-10 / precision)
+        misfits = information @ innovation / precision
+        sigmas = misfits / np.sqrt(variance)
+        squared = sigmas**2
+        doubted = (squared / gate.trusted_sigmas**2) ** gate.fading
+        factor = np.where(squared > gate.sigmas**2, _REFUSED * squared, doubted)
+        factor = np.minimum(np.maximum(factor, 1.0), 1e9)
+        unsuited = abs(np.log(factor * variance * precision))
+        worst = int(unsuited.argmax())
+        if unsuited[worst] < _SETTLED:
+            break
+        change = (factor[worst] - 1) * variance[worst] - extra[worst]
+        column = information[worst].copy()
+        growth = max(1 + change * precision[worst], 1e-12)
+        information -= (column * (change / growth))[:, None] * column
+        extra[worst] = max(extra[worst] + change, 0.0)
+        cost += math.log(growth)
+    return Weights(misfits, sigmas, extra, cost + float(innovation @ information @ innovation))

@@ -1,0 +1,1 @@
+"""Where the satellites are, and what a receiver should measure. Start with `ephemerides`."""
