@@ -41,6 +41,10 @@
     # How late a fix may arrive and still be applied at its own stamp. (0 to 10 s)
     max_fix_delay_s: 1.5
 
+    # What the heading sensor reads when base_link points east: its mounting, or the declination. A
+    # few degrees more are learned. (-360 to 360 deg)
+    heading_offset_deg: 0.0
+
     # The vehicle's frame, in which mountings are given.
     base_frame: "base_link"
 

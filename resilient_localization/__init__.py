@@ -9,6 +9,7 @@ from .core.errors import LocalizationError
 from .core.records import (
     Calibration,
     Fix,
+    HeadingSample,
     ImuSample,
     JudgedFix,
     LocalOdometry,
@@ -28,6 +29,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Calibration",
     "Fix",
+    "HeadingSample",
     "ImuSample",
     "JudgedFix",
     "LocalOdometry",

@@ -74,6 +74,14 @@ class Fix(NamedTuple):
     vu_mps: float = nan
 
 
+class HeadingSample(NamedTuple):
+    """A measured yaw, from two antennas or a compass, before `heading_offset_deg` is taken off."""
+
+    t: float
+    yaw_rad: float
+    sigma_yaw_rad: float = nan
+
+
 class ImuMounting(NamedTuple):
     """The IMU's pose in base_link, as /tf_static gives it. A mounting in the settings wins."""
 
@@ -98,6 +106,28 @@ class InitialPose(NamedTuple):
     yaw_rad: float
     sigma_m: float
     sigma_yaw_rad: float
+
+
+class SavedPose(NamedTuple):
+    """Where base_link stood before a restart. It may have been carried away since."""
+
+    t: float
+    lat_deg: float
+    lon_deg: float
+    alt_m: float
+    yaw_rad: float  # NaN if the heading was not known
+    sigma_m: float
+    sigma_yaw_rad: float
+
+
+class RouteLine(NamedTuple):
+    """The route as an aid: base_link is within `sigma_m` of the line through this point."""
+
+    t: float
+    lat_deg: float
+    lon_deg: float
+    direction_rad: float  # of the line, counter-clockwise from east
+    sigma_m: float
 
 
 class Verdict(NamedTuple):
@@ -194,6 +224,15 @@ class Pose(NamedTuple):
     wheel_scale: float  # true distance over the wheels' distance
     gyro_bias_z_rps: float
     odometry: LocalOdometry
+    fix_age_s: float = nan  # since the stamp of the last fix that was used
+    quality: int = Quality.UNKNOWN  # of that fix
+
+
+class ModeWeights(NamedTuple):
+    """The probability of each fault mode after a fix. Modes with none are left out."""
+
+    t: float
+    weights: tuple[tuple[str, float], ...]
 
 
 class Reset(NamedTuple):
@@ -242,9 +281,12 @@ Record = (
     ImuSample
     | SpeedSample
     | Fix
+    | HeadingSample
     | ImuMounting
     | AntennaMounting
     | InitialPose
+    | SavedPose
+    | RouteLine
     | JudgedFix
     | Attitude
     | GyroBias
@@ -252,6 +294,7 @@ Record = (
     | Course
     | Datum
     | Pose
+    | ModeWeights
     | Reset
     | Restart
     | Notice

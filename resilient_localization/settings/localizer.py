@@ -62,6 +62,13 @@ class Settings(Group):
     max_fix_delay_s: float = setting(
         1.5, "How late a fix may arrive and still be applied at its own stamp.", "s", (0, 10)
     )
+    heading_offset_deg: float = setting(
+        0.0,
+        "What the heading sensor reads when base_link points east: its mounting, or the "
+        "declination. A few degrees more are learned.",
+        "deg",
+        (-360, 360),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
