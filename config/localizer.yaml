@@ -69,3 +69,10 @@
 
     # Publish no height, roll or pitch in odometry and tf, as 2D costmaps expect.
     two_d_mode: false
+
+    # A route graph: GeoJSON lines, a Nav2 route graph, or an OpenStreetMap extract.
+    route_file: ""
+
+    # How closely the vehicle keeps to the graph's edges, as a standard deviation. 0: the route does
+    # not move the pose. (0 to 50 m)
+    route_sigma_m: 0.0

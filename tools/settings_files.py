@@ -18,7 +18,7 @@ def declared_in(*groups: str) -> list[Declaration]:
     return [d for group in GROUPS if group.__name__ in groups for d in declarations(group)]
 
 
-LOCALIZER = declared_in("Settings", "InputSettings", "NodeSettings")
+LOCALIZER = declared_in("Settings", "InputSettings", "NodeSettings", "RouteSettings")
 NAV2 = {"base_frame": "base_footprint", "two_d_mode": True}
 
 # For each file: what it is for, and its settings.

@@ -11,12 +11,14 @@ from .localizer import Settings
 from .nodes import CanBusSettings, NodeSettings, PlayerSettings
 from .relative import RelativeSettings
 from .relative_nodes import RawFeederSettings, RelativeNodeSettings
+from .route import RouteSettings
 
 GROUPS: tuple[type[Group], ...] = (
     Settings,
     InputSettings,
     CanSettings,
     NodeSettings,
+    RouteSettings,
     CanBusSettings,
     PlayerSettings,
     BagSettings,
