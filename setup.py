@@ -27,10 +27,13 @@ setup(
     ],
     extras_require={
         "fast": ["numba"],
+        "osm": ["osmium"],
         "test": [
             "evo",
             "filterpy",
             "hypothesis",
+            "leuvenmapmatching",
+            "osmium",
             "playwright",
             "pymap3d",
             "pynmeagps",

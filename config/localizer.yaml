@@ -55,6 +55,15 @@
     # vehicle has no wheel speed. (odometry, twist, twist_with_covariance, none)
     speed_type: "odometry"
 
+    # Type of gps/heading: Imu or QuaternionStamped. compass_quaternion: the angle is clockwise from
+    # north, as nmea_navsat_driver gives it. none: use no measured heading. (imu, quaternion,
+    # compass_quaternion, none)
+    heading_type: "imu"
+
+    # Take the yaw of the IMU's orientation as the measured heading, in place of any other. Only for
+    # an IMU with a compass: a 6-axis IMU's yaw is arbitrary.
+    use_imu_yaw: false
+
     # The frame that is east-north-up at the datum.
     map_frame: "map"
 

@@ -8,27 +8,31 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from enum import Enum
+from math import radians
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core import rotations
 from ..core.errors import InputError
 from ..settings.inputs import BagSettings, CanSettings, InputSettings
+from ..settings.localizer import Settings
 from .bags.reader import bag_files, open_bag
 from .bags.storage import MAGICS
 from .can.log import CANDUMP_LINE, OTHER_SUFFIXES, add_can_log
 from .files import BLOCK_CHARS, open_text
 from .nmea.log import add_nmea_log
 from .nmea.sentences import SENTENCE
-from .source import Channel, Source
+from .source import Channel, Source, spooled
 from .tables.drive_folder import add_table, drive_files, open_drive
+from .tables.imu_yaw import imu_headings
 from .tables.spool import Spool
 
 _MAX_ROWS_A_STAMP = 20
 _OVERHANG_S = 1.0
 _IMU_PERIODS_S = (1e-4, 1.5)
-_SUSPECT_OFFSET_S = {"speed": 1.0, "gnss": 10.0}  # GPS time is 18 s ahead of UTC
+_SUSPECT_OFFSET_S = {"speed": 1.0, "gnss": 10.0, "heading": 10.0}  # GPS time is 18 s ahead of UTC
 
 
 class Kind(Enum):
@@ -39,6 +43,7 @@ class Kind(Enum):
     IMU_TABLE = "an IMU table", "imu"
     SPEED_TABLE = "a speed table", "speed"
     GNSS_TABLE = "a GNSS table", "gnss"
+    HEADING_TABLE = "a heading table", "heading"
     NMEA = "an NMEA log", "gnss"
     CAN = "a CAN log", "speed"
 
@@ -75,12 +80,12 @@ def recognise(path: Path) -> Input:
         return Input(path, Kind.NMEA)
     if CANDUMP_LINE.search(text) or path.suffix.lower() in OTHER_SUFFIXES:
         return Input(path, Kind.CAN)
-    for kind in (Kind.IMU_TABLE, Kind.SPEED_TABLE, Kind.GNSS_TABLE):
+    for kind in (Kind.IMU_TABLE, Kind.SPEED_TABLE, Kind.GNSS_TABLE, Kind.HEADING_TABLE):
         if kind.sensor in path.name.lower() and ".csv" in path.name.lower():
             return Input(path, kind)
     raise InputError(
         f"{path}: not a bag, an NMEA log, a CAN log with stamps (candump -l), "
-        "or a CSV file with imu, speed or gnss in its name"
+        "or a CSV file with imu, speed, gnss or heading in its name"
     )
 
 
@@ -113,14 +118,20 @@ def open_inputs(paths: Sequence[Path], values: Mapping[str, Any]) -> Source:
     """One drive. An added log takes the place of that sensor in the folder or bag."""
     inputs = _by_sensor([recognise(path) for path in paths])
     path, kind = inputs.pop("imu")
+    settings = InputSettings.from_values(values)
+    takes_heading = settings.heading_type != "none" and not settings.use_imu_yaw
+    if not takes_heading:
+        inputs.pop("heading", None)
+    replaced = {*inputs} if takes_heading else {*inputs, "heading"}
     if kind is Kind.BAG:
-        base_frame = InputSettings.from_values(values).base_frame
-        source = open_bag(path, BagSettings.from_values(values), base_frame, replaced=inputs)
+        source = open_bag(path, BagSettings.from_values(values), settings.base_frame, replaced)
     elif kind is Kind.FOLDER:
-        source = open_drive(path, replaced=inputs)
+        source = open_drive(path, replaced)
     else:
         source = Source()
         add_table(source, "imu", path)
+    if settings.use_imu_yaw and kind is not Kind.BAG:
+        _add_imu_yaw(source, Settings.from_values(values).imu_rpy_deg)
     for sensor, (path, kind) in inputs.items():
         if kind is Kind.NMEA:
             add_nmea_log(source, path, source.span("imu")[0])
@@ -131,10 +142,20 @@ def open_inputs(paths: Sequence[Path], values: Mapping[str, Any]) -> Source:
             add_table(source, sensor, path)
     _check_times(source)
     _cut_to_drive(source, added=inputs)
-    if source.names().keys() == {"imu"}:
+    if not source.names().keys() & {"speed", "gnss"}:
         message = "there is neither wheel speed nor GNSS, and an IMU alone cannot hold a position"
         source.warn(paths[0], "imu_alone", message, "Add a speed log, a GNSS log, or both.")
     return source
+
+
+def _add_imu_yaw(source: Source, imu_rpy_deg: Sequence[float]) -> None:
+    path = Path(source.channels["imu"].name)
+    rows = spooled(imu_headings(path, rotations.from_rpy(*map(radians, imu_rpy_deg))))
+    if rows.count:
+        source.channels["heading"] = Channel(str(path), rows)
+    else:
+        message = "use_imu_yaw is set, but the table has no orientation"
+        source.warn(path, "no_imu_yaw", message, "Give it the column yaw, or qx, qy, qz and qw.")
 
 
 def _cut_to_drive(source: Source, added: Collection[str]) -> None:
@@ -159,7 +180,7 @@ def _by_sensor(inputs: Sequence[Input]) -> dict[str, Input]:
         if other is not given:
             raise InputError(
                 f"{other.path} and {given.path} both hold {given.kind.sensor} data; "
-                "a drive takes at most one GNSS log and one speed log"
+                "a drive takes at most one log of each sensor"
             )
     if "imu" not in found:
         raise InputError(

@@ -14,11 +14,16 @@ from typing import Any
 import numpy as np
 
 from ..core.geodesy import Array
-from ..core.records import Fix, ImuSample, Level, Notice, Record, SpeedSample
+from ..core.records import Fix, HeadingSample, ImuSample, Level, Notice, Record, SpeedSample
 from .tables.spool import BLOCK_ROWS, Spool
 
 # In this order at equal stamps: the output that an IMU sample causes then knows of the others.
-SENSORS: dict[str, type[Record]] = {"gnss": Fix, "speed": SpeedSample, "imu": ImuSample}
+SENSORS: dict[str, type[Record]] = {
+    "gnss": Fix,
+    "heading": HeadingSample,
+    "speed": SpeedSample,
+    "imu": ImuSample,
+}
 TRUTH_COLUMNS = ("t", "lat", "lon")
 
 stamp_of = itemgetter(0)

@@ -17,6 +17,23 @@ class InputSettings(Group):
     calibration_file: str = setting(
         "", "File that keeps the learned gyro bias, wheel scale and mounting for the next start."
     )
+    speed_type: str = setting(
+        "odometry",
+        "Type of wheel/odometry: Odometry, TwistStamped or TwistWithCovarianceStamped. "
+        "none: the vehicle has no wheel speed.",
+        choices=("odometry", "twist", "twist_with_covariance", "none"),
+    )
+    heading_type: str = setting(
+        "imu",
+        "Type of gps/heading: Imu or QuaternionStamped. compass_quaternion: the angle is "
+        "clockwise from north, as nmea_navsat_driver gives it. none: use no measured heading.",
+        choices=("imu", "quaternion", "compass_quaternion", "none"),
+    )
+    use_imu_yaw: bool = setting(
+        False,
+        "Take the yaw of the IMU's orientation as the measured heading, in place of any other. "
+        "Only for an IMU with a compass: a 6-axis IMU's yaw is arbitrary.",
+    )
 
 
 @dataclass(frozen=True)

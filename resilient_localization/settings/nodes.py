@@ -6,19 +6,11 @@ from dataclasses import dataclass
 
 from .declaration import Group, setting
 
-SPEED_TYPES = ("odometry", "twist", "twist_with_covariance", "none")
-
 
 @dataclass(frozen=True)
 class NodeSettings(Group):
     """The topics and frames of the localizer's nodes."""
 
-    speed_type: str = setting(
-        "odometry",
-        "Type of wheel/odometry: Odometry, TwistStamped or TwistWithCovarianceStamped. "
-        "none: the vehicle has no wheel speed.",
-        choices=SPEED_TYPES,
-    )
     map_frame: str = setting("map", "The frame that is east-north-up at the datum.")
     odom_frame: str = setting("odom", "The frame of dead reckoning, which drifts but never jumps.")
     publish_odom_tf: bool = setting(

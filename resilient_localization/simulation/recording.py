@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import rotations
 from ..core.geodesy import Array
-from ..core.records import Fix
+from ..core.records import Fix, HeadingSample
 from ..formats.bags.writer import BASE_FRAME, BagWriter
 from ..formats.rinex.writer import write_navigation, write_observations
 from ..formats.rtcm.sender import rtcm_messages
@@ -19,7 +19,7 @@ from .drive import Drive
 
 BAG = "bag"
 SETTINGS = "settings.yaml"
-DRIVE_FILES = ("imu.csv", "speed.csv", "gnss.csv", "truth.csv", SETTINGS, BAG)
+DRIVE_FILES = ("imu.csv", "speed.csv", "gnss.csv", "heading.csv", "truth.csv", SETTINGS, BAG)
 CONVOY_FILES = (
     *("a.obs", "b.obs", "mixed.nav", "a.rtcm3", "b.rtcm3"),
     *("velocity_a.csv", "velocity_b.csv", "truth.csv", BAG),
@@ -29,12 +29,14 @@ _ODOMETRY_VARIANCES = (1e4, 1e4, 1e4, 1e-2, 1e-4, 1e-4, *[0.05**2] * 3, 1e6, 1e6
 
 def save_drive_folder(drive: Drive, folder: Path) -> None:
     """Write the tables, and the mountings as settings, since a table cannot hold them."""
+    headings = [record for record in drive.records if isinstance(record, HeadingSample)]
     tables = {
         "imu": _columns("t gx gy gz ax ay az", drive.imu),
         "speed": _columns("t speed yaw_rate", drive.speed),
         "gnss": _columns(
             "t lat lon alt status satellites hdop sigma_e sigma_n sigma_u ve vn vu", drive.fixes
         ),
+        "heading": _columns("t yaw sigma_yaw", np.reshape(headings, (-1, 3))),
         "truth": _columns("t lat lon alt roll pitch yaw", drive.truth_table()),
     }
     write_drive(folder, {name: columns for name, columns in tables.items() if columns})

@@ -27,7 +27,7 @@ def test_the_help_names_every_scenario():
 def test_the_folder_holds_the_drive_of_the_last_seed_and_its_mountings(short, tmp_path):
     for seed in "12":
         assert main(["simulate", "urban_canyon", "--out", str(tmp_path), "--seed", seed]) == 0
-    assert {path.name for path in tmp_path.glob("[!.]*")} == set(DRIVE_FILES)
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {*DRIVE_FILES} - {"heading.csv"}
     drive = simulate(short, 2)
     read = list(open_drive(tmp_path).records())
     for got, sent in zip(read, drive.records[len(drive.mountings) :], strict=True):

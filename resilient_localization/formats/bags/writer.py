@@ -17,6 +17,7 @@ from ...core.map_frame import Transform
 from ...core.records import (
     AntennaMounting,
     Fix,
+    HeadingSample,
     ImuMounting,
     ImuSample,
     Quaternion,
@@ -25,12 +26,14 @@ from ...core.records import (
     Vector3,
 )
 from ..messages import filling
+from ..messages.heading import fill_heading
 from ..messages.reading import split_stamp
 from .reader import typestore
 from .topics import FIX, IMU, ODOMETRY, TRANSFORMS, TRUTH_TOPIC, TWISTS
 
 BASE_FRAME, IMU_FRAME, ANTENNA_FRAME = "base_link", "imu_link", "gps_link"
 _PATH = "nav_msgs/msg/Path"
+_Input = ImuSample | SpeedSample | Fix | HeadingSample | ImuMounting | AntennaMounting
 
 
 class BagWriter:
@@ -66,7 +69,7 @@ class BagWriter:
 
     def add(self, record: Record, received_t: float | None = None) -> None:
         """Write a measurement or a mounting to the topic on which the nodes expect it."""
-        if not isinstance(record, ImuSample | SpeedSample | Fix | ImuMounting | AntennaMounting):
+        if not isinstance(record, _Input):
             raise TypeError(f"a {type(record).__name__} is not an input")
         t = record.t if received_t is None else received_t
         if isinstance(record, ImuSample):
@@ -75,6 +78,9 @@ class BagWriter:
         elif isinstance(record, SpeedSample):
             with self.message("/wheel/odometry", ODOMETRY, t) as message:
                 filling.fill_speed(message, record, BASE_FRAME)
+        elif isinstance(record, HeadingSample):
+            with self.message("/gps/heading", IMU, t) as message:
+                fill_heading(message, record, ANTENNA_FRAME)
         elif isinstance(record, Fix):
             if not isnan(record.ve_mps + record.vn_mps):
                 with self.message("/gps/vel", TWISTS[0], t) as message:

@@ -1,4 +1,4 @@
-"""Drive folders: imu.csv, and optionally speed.csv, gnss.csv and truth.csv."""
+"""Drive folders: imu.csv, and optionally speed.csv, gnss.csv, heading.csv and truth.csv."""
 
 from __future__ import annotations
 
@@ -19,8 +19,9 @@ _COLUMNS = {
     "imu": "t* gx gy gz* ax ay az",
     "speed": "t* speed* yaw_rate",
     "gnss": "t* lat* lon* alt status satellites hdop sigma_e sigma_n sigma_u ve vn vu",
+    "heading": "t* yaw* sigma_yaw",
 }
-_NAMES = "imu.csv, speed.csv, gnss.csv"
+_NAMES = "imu.csv, speed.csv, gnss.csv, heading.csv"
 _LOG_SUFFIXES = (".csv", ".nmea", ".log")
 _MAX_LISTED = 8
 
@@ -41,7 +42,7 @@ def open_drive(folder: Path, replaced: Collection[str] = ()) -> Source:
     """Read and check the folder's tables, but those of sensors that come from elsewhere."""
     source = Source()
     files = drive_files(folder)
-    if _COLUMNS.keys() - files.keys() - set(replaced):
+    if {"speed", "gnss"} - files.keys() - set(replaced):
         logs = {path for path in folder.iterdir() if path.suffix.lower() in _LOG_SUFFIXES}
         if spare := sorted(path.name for path in logs - set(files.values())):
             source.ignored.append(f"{_some(spare)} in {folder}: its tables can be {_NAMES}")

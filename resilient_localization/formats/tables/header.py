@@ -28,7 +28,7 @@ _UNITS = (
     ("m/s^2", "m/s2 m/s/s ms-2", "ax ay az"),
     ("m/s", "m/sec ms-1 mps", "speed ve vn vu"),
     ("deg", "degree degrees °", "lat lon"),
-    ("rad", "radian radians", "roll pitch yaw"),
+    ("rad", "radian radians", "roll pitch yaw sigma_yaw"),
     ("m", "metre metres meter meters", "alt sigma_e sigma_n sigma_u east north up"),
 )
 

@@ -5,20 +5,22 @@ from __future__ import annotations
 from math import hypot, radians
 from typing import Any
 
-from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
+from geometry_msgs.msg import QuaternionStamped, TwistStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
 from ...core import rotations
-from ...core.records import AntennaMounting, Fix, ImuMounting, Level, Quaternion
-from ...formats.messages.reading import VelocityJoiner, fix_from, imu_sample, speed_sample
+from ...core.records import AntennaMounting, Fix, HeadingSample, ImuMounting, Level, Quaternion
+from ...formats.messages import heading
+from ...formats.messages.reading import VelocityJoiner, fix_from, imu_sample, speed_sample, stamp_s
 from ...formats.messages.static_transforms import StaticFrames
+from ...settings.inputs import InputSettings
 from ...settings.localizer import UNSET
-from .base import CHECK_PERIOD_S
+from .base import CHECK_PERIOD_S, SILENT_S
 from .stage_node import StageNode
 from .topics import STATIC_TF_QOS
-from .wire import read_imu, read_wheel_odometry
+from .wire import read_imu, read_orientation, read_wheel_odometry
 
 LEARNABLE_TURN_RAD = radians(3.0)  # after a larger error in the mounting, all is wrong
 SPEED_MESSAGES = {
@@ -87,12 +89,63 @@ class Mounting:
             )
 
 
+class HeadingInput:
+    """`gps/heading`, or in its place the yaw on `imu/data_raw`."""
+
+    def __init__(self, node: StageNode) -> None:
+        settings = InputSettings.from_values(node.values)
+        self.imu_mounting = Mounting(node, ImuMounting) if settings.use_imu_yaw else None
+        self._node = node
+        self._is_compass = settings.heading_type == "compass_quaternion"
+        self._thinner = heading.YawThinner()
+        self._invalid = self._invalid_in_a_row = 0
+        if settings.use_imu_yaw:
+            node.subscribe(Imu, "imu/data_raw", self._on_imu, raw=True)
+            node.every(CHECK_PERIOD_S, self._check_imu)
+        elif settings.heading_type == "imu":  # the default, so its absence is no fault
+            node.subscribe(Imu, "gps/heading", self._on_heading)
+        elif settings.heading_type != "none":
+            consequence = "The heading must come from motion."
+            node.subscribe(
+                QuaternionStamped, "gps/heading", self._on_heading, Level.WARN, consequence
+            )
+        node.statuses.append(lambda: {"invalid_headings": self._invalid})
+
+    def _on_heading(self, message: Any) -> None:
+        sample = heading.heading_from(message)
+        self._feed(heading.from_compass(sample) if sample and self._is_compass else sample)
+
+    def _on_imu(self, data: bytes) -> None:
+        assert self.imu_mounting
+        message = read_orientation(data)
+        t = stamp_s(message.header.stamp)
+        if self._thinner.is_due(t):
+            self.imu_mounting.follow(message.header.frame_id)
+            found = heading.orientation_of(message)
+            self._feed(found and heading.heading_of(t, found, self.imu_mounting.rotation))
+
+    def _feed(self, sample: HeadingSample | None) -> None:
+        self._invalid += sample is None
+        self._invalid_in_a_row = 0 if sample else self._invalid_in_a_row + 1
+        if sample:
+            self._node.feed(sample)
+
+    def _check_imu(self) -> None:
+        if self._invalid_in_a_row * self._thinner.PERIOD_S > SILENT_S:
+            message = "use_imu_yaw is set, but imu/data_raw has no valid orientation."
+            remedy = "Remap imu/data_raw to the driver's topic that has one."
+            self._node.say("no_imu_yaw", Level.WARN, message, remedy)
+        else:
+            self._node.say("no_imu_yaw", Level.OK, "The IMU's orientation has come.")
+
+
 class FixInput:
-    """`gps/fix`, joined with `gps/vel` where that is published."""
+    """`gps/fix`, joined with `gps/vel` where that is published; and the measured heading."""
 
     def __init__(self, node: StageNode) -> None:
         self.mounting = Mounting(node, AntennaMounting)
         self._node = node
+        self.heading = HeadingInput(node)
         self._joiner = VelocityJoiner()
         consequence = "Until a fix comes there is no map frame."
         node.subscribe(NavSatFix, "gps/fix", self._on_fix, Level.WARN, consequence)
@@ -116,7 +169,7 @@ class FixInput:
 
 def take_imu(node: StageNode, fixes: FixInput | None = None) -> None:
     """Subscribe to `imu/data_raw`."""
-    mounting = Mounting(node, ImuMounting)
+    mounting = (fixes and fixes.heading.imu_mounting) or Mounting(node, ImuMounting)
 
     def on_imu(data: bytes) -> None:
         message = read_imu(data)
@@ -131,7 +184,7 @@ def take_imu(node: StageNode, fixes: FixInput | None = None) -> None:
 
 def take_speed(node: StageNode) -> None:
     """Subscribe to `wheel/odometry`, unless the vehicle has none."""
-    kind = SPEED_MESSAGES.get(node.node_settings.speed_type)
+    kind = SPEED_MESSAGES.get(InputSettings.from_values(node.values).speed_type)
     raw = kind is Odometry
 
     def on_speed(message: Any) -> None:

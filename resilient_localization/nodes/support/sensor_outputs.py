@@ -15,6 +15,7 @@ from ...core.map_frame import Transform
 from ...core.records import (
     AntennaMounting,
     Fix,
+    HeadingSample,
     ImuMounting,
     ImuSample,
     Record,
@@ -22,6 +23,7 @@ from ...core.records import (
     Vector3,
 )
 from ...formats.messages import filling
+from ...formats.messages.heading import fill_heading
 from ...fusion.filter.fix_noise import claimed_sigmas_m
 from ...health.values import cleaned_fix
 from ...settings.localizer import UNSET
@@ -51,6 +53,7 @@ class SensorOutputs:
         self.imu = Output(node, Imu, "imu/data_raw")
         self._speed = Output(node, Odometry, "wheel/odometry")
         self._fixes = FixOutput(node)
+        self._heading = Output(node, Imu, "gps/heading")
         self._static = node.create_publisher(TFMessage, "/tf_static", STATIC_TF_QOS)
         self._base_frame = self._imu_frame = self._antenna_frame = base_frame
         self._transforms: dict[str, TransformStamped] = {}
@@ -63,6 +66,8 @@ class SensorOutputs:
             self._speed.send(filling.fill_speed, record, self._base_frame)
         elif isinstance(record, Fix):
             self._fixes.send(record, self._antenna_frame)
+        elif isinstance(record, HeadingSample):
+            self._heading.send(fill_heading, record, self._antenna_frame)
         elif isinstance(record, ImuMounting):
             self._imu_frame = IMU_FRAME
             self._mount(record, IMU_FRAME, record.rpy_rad)

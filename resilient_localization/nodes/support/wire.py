@@ -20,6 +20,7 @@ _START = 4
 _HEADER = Struct("<iII")
 _LENGTH = Struct("<I")
 _IMU = Struct("<104x24d")  # past the orientation and its covariance
+_ORIENTATION = Struct("<13d")
 _ODOMETRY = Struct("<344x42d")  # past the pose and its covariance
 
 
@@ -36,6 +37,16 @@ def read_imu(data: bytes) -> Any:
         linear_acceleration=Fields(x=values[12], y=values[13], z=values[14]),
         linear_acceleration_covariance=values[15:],
     )
+
+
+def read_orientation(data: bytes) -> Any:
+    """A sensor_msgs/Imu with only its orientation."""
+    if not data.startswith(_LITTLE_ENDIAN_CDR):
+        return deserialize_message(data, Imu)
+    header, end = _header(data)
+    x, y, z, w, *covariance = _ORIENTATION.unpack_from(data, _aligned(end, 8))
+    orientation = Fields(x=x, y=y, z=z, w=w)
+    return Fields(header=header, orientation=orientation, orientation_covariance=covariance)
 
 
 def read_wheel_odometry(data: bytes) -> Any:
