@@ -53,7 +53,9 @@ class _Tables:
         self.reasons: Counter[str] = Counter()  # for having no solution
         self._lacking: set[int] = set()  # constellations
         self._served: set[int] = set()
-        self.charted: set[int] = set()  # those with any ephemeris; the others serve by bearings
+        self.with_orbits: set[int] = (
+            set()
+        )  # those with any ephemeris
         self._baselines = TableWriter(folder / BASELINE, _BASELINE_FORMATS)
         self._satellites = TableWriter(folder / SATELLITES, _SATELLITE_FORMATS)
 
@@ -74,7 +76,7 @@ class _Tables:
 
     def without_ephemerides(self) -> list[str]:
         """The constellations that both receivers see, but that never served by an ephemeris."""
-        lacking = self._lacking - (self._served & self.charted)
+        lacking = self._lacking - (self._served & self.with_orbits)
         return [_SYSTEM_NAMES[System(number)] for number in sorted(lacking)]
 
     def close(self) -> None:
@@ -92,7 +94,7 @@ def find_baselines(
     with closing(_Tables(folder)) as tables, closing(Progress("finding baselines")) as progress:
         for _, record, peer in logs:
             if isinstance(record, Ephemeris):
-                tables.charted.add(record.satellite // 100)
+                tables.with_orbits.add(record.satellite // 100)
             if baselines := stage.add(record, peer):
                 tables.add(baselines)
                 progress.show(tables.states.total() / logs.epochs)
@@ -101,9 +103,8 @@ def find_baselines(
         raise InputError(_why_unsolved(logs, tables.reasons.most_common(1)[0][0]))
 
     if systems := tables.without_ephemerides():
-        message = (
-            f"Satellites of {', '.join(systems)} had no ephemerides: unused, or only by bearing."
-        )
+        message = f"Satellites of {', '.join(systems)} had no ephemerides: "
+            "unused, or only by estimated lines of sight."
         logs.warn(message, "Give a navigation file that has them, with --nav.")
     status = stage.status(PEER)
     states = ", ".join(f"{count} {state}" for state, count in tables.states.most_common())

@@ -17,7 +17,7 @@ MAX_GAP_S = 1.1
 _SAME_TIME_S = 0.01
 
 
-class Leg(NamedTuple):
+class Increment(NamedTuple):
     """A vehicle's way between two times, in its own east-north-up."""
 
     displacement_m: Array
@@ -51,7 +51,7 @@ class Odometry:
             end = 0 if sample.t - self._times[0] >= self._times[-1] - sample.t else -1
             del self._times[end], self._samples[end]
 
-    def leg(self, start_t: float, end_t: float) -> Leg | None:
+    def increment(self, start_t: float, end_t: float) -> Increment | None:
         """The way by the samples stamped up to its end, or None if they do not cover it."""
         first = bisect_right(self._times, start_t + _SAME_TIME_S) - 1
         last = bisect_right(self._times, end_t + _SAME_TIME_S)
@@ -68,4 +68,4 @@ class Odometry:
         velocity = np.array([np.interp(knots, times, axis) for axis in axes])
         displacement_m = (velocity[:, 1:] + velocity[:, :-1]) @ np.diff(knots) / 2
         has_up = not np.isnan(samples[:, 3]).any()
-        return Leg(displacement_m, velocity[:, 0], velocity[:, -1], gap_s, held_s, has_up)
+        return Increment(displacement_m, velocity[:, 0], velocity[:, -1], gap_s, held_s, has_up)

@@ -14,7 +14,7 @@ from .filter.pair_filter import PairFilter
 from .odometry import Odometry
 from .orbits.ephemerides import Orbits
 from .records import Baseline, Position, SatelliteVerdict
-from .single_point import Locator, Standpoint
+from .single_point import ReceiverState, SinglePoint
 from .solution import Solution, as_baseline
 
 MAX_LAG_S = 1.0  # for receivers whose epochs never coincide
@@ -24,7 +24,7 @@ class OwnEpoch(NamedTuple):
     """An epoch of A, with the work on it that all peers share."""
 
     epoch: Epoch
-    standpoint: Standpoint | None
+    receiver: ReceiverState | None
     given: Position | None
 
 
@@ -38,7 +38,7 @@ class Peer:
         self.epochs = EpochQueue()
         self.odometry = Odometry()
         self._name = name
-        self._locator = Locator(orbits)
+        self._single_point = SinglePoint(orbits)
         self._new_filter = partial(PairFilter, settings, orbits, (own_odometry, self.odometry))
         self._filter = self._new_filter()
         self._failures, self._failure = 0, ""
@@ -49,8 +49,8 @@ class Peer:
 
     def expect(self, own: OwnEpoch) -> None:
         """Take A's next epoch. If A has no ephemerides of its own, this peer's may locate it."""
-        if own.standpoint is None:
-            own = own._replace(standpoint=self._locator.locate(own.epoch, own.given))
+        if own.receiver is None:
+            own = own._replace(receiver=self._single_point.locate(own.epoch, own.given))
         self._waiting.append(own)
 
     def answer(self, overdue_t: float) -> list[Baseline]:
@@ -108,8 +108,8 @@ class Peer:
         self._unpaired.clear()
         for own in late:
             t = own.epoch.t
-            if own.standpoint and self._has_partner(t) and self._is_settled(t):
-                self._update(own.epoch, own.standpoint)
+            if own.receiver and self._has_partner(t) and self._is_settled(t):
+                self._update(own.epoch, own.receiver)
             else:
                 self._unpaired.append(own)
 
@@ -117,26 +117,26 @@ class Peer:
         return self.epochs.nearest(t) > self.epochs.taken_t
 
     def _update(
-        self, epoch: Epoch, standpoint: Standpoint
+        self, epoch: Epoch, receiver: ReceiverState
     ) -> tuple[Solution | None, tuple[SatelliteVerdict, ...]]:
         a = after_skipping([own.epoch for own in self._unpaired], epoch)
         self._unpaired.clear()
         b = self.epochs.take(self.epochs.nearest(epoch.t))
-        return self._filter.update(standpoint, *map(self.orbits.with_wavelengths, (a, b)))
+        return self._filter.update(receiver, *map(self.orbits.with_wavelengths, (a, b)))
 
     def _answer(self, own: OwnEpoch) -> Baseline:
         t = own.epoch.t
         verdicts: tuple[SatelliteVerdict, ...] = ()
-        if own.standpoint is None:
+        if own.receiver is None:
             self._unpaired.append(own)
             cause = "too few satellites have ephemerides" if len(self.orbits) else "no ephemerides"
             return as_baseline(t, self._name, None, (), f"A's position is unknown: {cause}")
         if self._has_partner(t):
-            solution, verdicts = self._update(own.epoch, own.standpoint)
+            solution, verdicts = self._update(own.epoch, own.receiver)
             if solution is not None:
                 return as_baseline(t, self._name, solution, verdicts, "")
             reason = "too few usable satellites in common"
         else:
             self._unpaired.append(own)
             reason = "no epoch from the peer"
-        return as_baseline(t, self._name, self._filter.predict(own.standpoint), verdicts, reason)
+        return as_baseline(t, self._name, self._filter.predict(own.receiver), verdicts, reason)

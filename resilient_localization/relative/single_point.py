@@ -10,7 +10,7 @@ import numpy as np
 from ..core.geodesy import SEMI_MAJOR_M, Array, ecef_from_geodetic
 from ..core.gnss_records import Epoch
 from .orbits.ephemerides import Orbits, SatelliteStates
-from .orbits.lines_of_sight import Bearing, Bearings, OwnMotion
+from .orbits.lines_of_sight import LineOfSight, LinesOfSight, OwnMotion
 from .orbits.ranging import L1_WAVELENGTH_M, Sight, Site, ionosphere_m, sight
 from .records import Position
 
@@ -27,7 +27,7 @@ _SIGMA_PER_MEAN = math.sqrt(math.pi / 2)
 _MAX_RATE_SCATTER_MPS = 5.0
 
 
-class Standpoint(NamedTuple):
+class ReceiverState(NamedTuple):
     """Where a receiver is at one epoch, and how it moves."""
 
     t: float
@@ -35,7 +35,7 @@ class Standpoint(NamedTuple):
     velocity_ecef_mps: Array
     sigma_velocity_mps: float
     has_doppler: bool
-    bearings: dict[int, Bearing]  # of satellites with no ephemeris
+    lines_of_sight: dict[int, LineOfSight]  # of satellites with no ephemeris
 
 
 class _DopplerFit(NamedTuple):
@@ -60,21 +60,21 @@ def _robust_fit(design: Array, values: Array, weights: Array, spread: float) -> 
     return solution
 
 
-class Locator:
+class SinglePoint:
     """Follows one receiver, and coasts while it has too few satellites."""
 
     def __init__(self, orbits: Orbits) -> None:
         self._orbits = orbits
-        self._last: Standpoint | None = None
+        self._last: ReceiverState | None = None
         self._located_t = -np.inf
-        self._bearings = Bearings()
+        self._lines_of_sight = LinesOfSight()
 
-    def locate(self, epoch: Epoch, given: Position | None = None) -> Standpoint | None:
+    def locate(self, epoch: Epoch, given: Position | None = None) -> ReceiverState | None:
         """The receiver at this epoch. A `given` position serves where the satellites give none."""
         epoch = epoch.rows(np.unique(epoch.satellite, return_index=True)[1])
         states = self._orbits.at_transmission(epoch.satellite, epoch.t_gps_s, epoch.code_m)
         known = np.isfinite(states.clock_m)
-        uncharted = None if known.all() else epoch.rows(~known)
+        no_orbit = None if known.all() else epoch.rows(~known)
         epoch, states = epoch.rows(known), SatelliteStates(*(column[known] for column in states))
 
         try:
@@ -94,17 +94,17 @@ class Locator:
             velocity = self._from_track(epoch.t, site)
         else:
             velocity = fit.solution_mps[:3], fit.scatter_mps
-            if uncharted is not None:
-                self._take_bearings(uncharted, fit, site)
-        bearings = self._bearings.known(epoch.t)
-        self._last = Standpoint(epoch.t, site, *velocity, fit is not None, bearings)
+            if no_orbit is not None:
+                self._estimate_lines_of_sight(no_orbit, fit, site)
+        lines_of_sight = self._lines_of_sight.known(epoch.t)
+        self._last = ReceiverState(epoch.t, site, *velocity, fit is not None, lines_of_sight)
         return self._last
 
-    def _take_bearings(self, epoch: Epoch, fit: _DopplerFit, site: Site) -> None:
+    def _estimate_lines_of_sight(self, epoch: Epoch, fit: _DopplerFit, site: Site) -> None:
         to_enu = np.eye(4)
         to_enu[:3, :3] = site.axes_ecef
         own_mps, spare = to_enu @ fit.solution_mps, len(fit.weights) - 4
-        if spare < 2 or not self._bearings.is_due(epoch.t, own_mps):
+        if spare < 2 or not self._lines_of_sight.is_due(epoch.t, own_mps):
             return
         # From the misfits' mean size, as the robust fit makes their median nearly zero.
         mean_mps = float(abs(fit.misfit_mps) @ np.sqrt(fit.weights)) / spare
@@ -119,7 +119,7 @@ class Locator:
             strict=True,
         )
         by_satellite = dict(zip(epoch.satellite.tolist(), rates, strict=True))
-        self._bearings.follow(
+        self._lines_of_sight.follow(
             epoch.t, by_satellite, OwnMotion(own_mps, np.asarray(covariance, float))
         )
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .filter.dynamics import BASELINE, Vehicles, rate
+from .filter.dynamics import Vehicles, rate
 from .filter.estimate import Estimate
+from .filter.states import BASELINE
 from .records import Baseline, SatelliteVerdict
 
 

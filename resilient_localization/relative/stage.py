@@ -13,7 +13,7 @@ from .odometry import Odometry
 from .orbits.ephemerides import Orbits
 from .peer import OwnEpoch, Peer
 from .records import Baseline, Position, Velocity
-from .single_point import Locator
+from .single_point import SinglePoint
 
 # So many epochs in a row, so far in the past, mean that time has started again.
 RESTART_EPOCHS = 3
@@ -38,7 +38,7 @@ class RelativeStage:
     def _begin(self, orbits: dict[str, Orbits]) -> None:
         self._epochs = EpochQueue()
         self._odometry = Odometry()
-        self._locator = Locator(self._orbits)
+        self._single_point = SinglePoint(self._orbits)
         self._position: Position | None = None
         self._newest_t = -math.inf
         self._from_the_past = 0
@@ -116,7 +116,7 @@ class RelativeStage:
             if is_after_hole and t > overdue_t:
                 break  # the missing one may yet come
             epoch = self._orbits.with_wavelengths(queue.take(t))
-            own = OwnEpoch(epoch, self._locator.locate(epoch, self._position), self._position)
+            own = OwnEpoch(epoch, self._single_point.locate(epoch, self._position), self._position)
             for peer in self._peers.values():
                 peer.expect(own)
         return [baseline for peer in self._peers.values() for baseline in peer.answer(overdue_t)]

@@ -5,7 +5,7 @@ from pair_rig import arrivals, open_sky, run, spoilt, strongest, verdict, withou
 from resilient_localization.core.geodesy import geodetic_from_ecef
 from resilient_localization.relative.orbits.ephemerides import Orbits
 from resilient_localization.relative.orbits.ranging import sight
-from resilient_localization.relative.single_point import Locator
+from resilient_localization.relative.single_point import SinglePoint
 from resilient_localization.settings.relative import DETECTIONS
 
 
@@ -15,9 +15,9 @@ def code(drive, items=None, **settings):
 
 def test_a_locates_itself_and_knows_its_velocity():
     drive = open_sky()
-    locator = Locator(Orbits(drive.broadcast))
+    single_point = SinglePoint(Orbits(drive.broadcast))
     for index in range(0, 80, 8):
-        own = locator.locate(drive.a.epochs[index])
+        own = single_point.locate(drive.a.epochs[index])
         enu_m = drive.frame.to_enu(*geodetic_from_ecef(own.site.position_ecef_m))
         assert np.linalg.norm(enu_m - drive.a.antenna_enu_m[index]) < 10
         velocity = own.site.axes_ecef @ own.velocity_ecef_mps
@@ -59,7 +59,7 @@ def test_velocity_comes_from_the_best_source(odometry, no_doppler, source):
 def test_reflections_that_look_like_a_jump_do_not_overrule_doppler(count):
     drive, span = open_sky(duration_s=6, rate_hz=10), range(40, 50)
     kept, orbits = strongest(drive, count), Orbits(drive.broadcast)
-    site = Locator(orbits).locate(drive.a.epochs[0]).site
+    site = SinglePoint(orbits).locate(drive.a.epochs[0]).site
 
     def reflected(epoch):
         seen = sight(orbits.states(epoch.satellite, epoch.t_gps_s), site)

@@ -1,6 +1,6 @@
 """Whole cycles for the float ambiguities: found, held, challenged and released.
 
-While the sky is good the integers are not fed back. The float filter stays a rival that owes them
+While the sky is good the integers are not fed back. The float filter stays a check that owes them
 nothing, and the fixed baseline is worked out from it at each epoch, so a release leaves no trace.
 Only a proven fix that is about to lose its satellites hands what it knows to the filter.
 """
@@ -14,8 +14,8 @@ import numpy as np
 
 from ...core.geodesy import Array
 from ...core.gnss_records import Integers
-from ..filter.dynamics import MOTION
-from ..filter.estimate import Design, Estimate, Kind
+from ..filter.estimate import Design, Estimate
+from ..filter.states import MOTION, Kind
 from ..measurements.consistency import Gate, first_of_group, reweigh, whiten
 from ..measurements.phase import Phases
 from .validation import (
@@ -73,7 +73,7 @@ class Fixer:
     def fix(self, estimate: Estimate, phases: Phases, axes_ecef: Array, t: float) -> Fixed | None:
         """Bring the integers up to date, and give what follows from them."""
         order = np.argsort(phases.weakness)
-        is_whole = ~phases.rows.half_cycle & (phases.rows.bearing_sigma_rad == 0)
+        is_whole = ~phases.rows.half_cycle & (phases.rows.direction_sigma_rad == 0)
         order = order[is_whole[order]]
         slots, rows = phases.slots[order], phases.rows.rows(order)
         slow_error_m2 = phases.slow_error_m2[order][:, order]

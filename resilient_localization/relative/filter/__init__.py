@@ -1,1 +1,1 @@
-"""The Kalman filter of one baseline. Start with `pair_filter`."""
+"""The Kalman filter of one baseline. Start with `states`, then `pair_filter`."""

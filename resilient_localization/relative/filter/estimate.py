@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -11,17 +10,8 @@ import numpy as np
 from ...core.geodesy import Array
 from ...core.gnss_records import Flags, Integers
 from ...fusion.gates.stationarity import LONG_EPOCHS
-from .dynamics import BASELINE, MOTION, Step
-
-
-class Kind(IntEnum):
-    """What a state is. All but the motion's are in metres."""
-
-    MOTION = 0
-    DELAY = 1  # of one group of signals, between the two receivers
-    MULTIPATH = 2  # the slow error of one channel's code
-    AMBIGUITY = 3  # of one channel's phase, with its slow error in it
-
+from .dynamics import Rate, Step
+from .states import BASELINE, MOTION, Kind
 
 # What is remembered beside each state, and goes when it goes.
 _NOTE = np.dtype(
@@ -52,7 +42,7 @@ class Design(NamedTuple):
         return product
 
 
-class Frame(NamedTuple):
+class Linearisation(NamedTuple):
     """What the updates of one epoch share."""
 
     t: float
@@ -62,6 +52,9 @@ class Frame(NamedTuple):
     speed_mps: float  # the slower vehicle's
     length_m: float  # the baseline's, with its uncertainty in it
     relative_mps: float  # the size of its rate, likewise
+    rate_misfit_mps: Array  # what each row's shift leaves of the rate at `about`
+    rate: Rate  # how the Doppler shifts depend on the states
+    has_doppler: bool = False  # whether enough shifts have checked the velocity at this epoch
 
     def moved_m(self, estimate: Estimate) -> Array:
         """What this epoch's updates have so far made of each row's range."""

@@ -20,26 +20,26 @@ from ..measurements.doppler import DopplerUpdate
 from ..measurements.phase import PhaseUpdate
 from ..odometry import Odometry
 from ..orbits.ephemerides import Orbits
-from ..orbits.lines_of_sight import Bearing
+from ..orbits.lines_of_sight import LineOfSight
 from ..records import SatelliteVerdict
-from ..single_point import Standpoint
+from ..single_point import ReceiverState
 from ..solution import Solution
 from ..verdicts import Verdicts
 from . import dynamics
-from .dynamics import BASELINE, MANOEUVRE_MPS2, MOTION, Rate, Vehicles
-from .estimate import Design, Estimate, Frame, Kind
+from .dynamics import MANOEUVRE_MPS2, Vehicles
+from .estimate import Design, Estimate, Linearisation
+from .prediction import Predictor, doppler_misfit, with_odometry
 from .snapshot import snapshot
-from .travel import Travel, doppler_misfit, with_odometry
+from .states import BASELINE, MOTION, POSITION, Kind
 
 MAX_GAP_S = 60.0  # after that, only the signals' delays are still known
 MAX_LENGTH_M = 200e3
-LOST_SIGMA_M = 100.0  # a vaguer baseline is found anew, as ranges are linear only near it
+LOST_SIGMA_M = POSITION.start_sigma  # a vaguer baseline is found anew
 ABSURD_M = 1000.0
 ABSURD_SIGMAS = 100.0  # for the median misfit of a start
 ABSURD_S = 1.5  # for so long, absurd epochs are the peer's fault and not the filter's
 COAST_SIGMA_M = 3.0
-MAX_BEARING_ERROR_M = 2.0  # in a range; beyond it a satellite needs its ephemeris
-OVERRULING_SATELLITES = 8  # twice the unknowns of a jump and a clock
+MAX_DIRECTION_ERROR_M = 2.0  # in a range; beyond it a satellite needs its ephemeris
 
 
 class PairFilter:
@@ -52,7 +52,7 @@ class PairFilter:
         self._odometry = odometry
         self._matcher = SignalMatcher()
         self._gives_phase = np.zeros(2, dtype=bool)  # A and B, at any time so far
-        self._bearings: dict[int, Bearing] = {}  # as of the last update
+        self._lines_of_sight: dict[int, LineOfSight] = {}  # as of the last update
         self._t = -math.inf
         self._solution: Solution | None = None
         self._counts: Counter[str] = Counter(cycle_slips=0, code_outliers=0, starts=0)
@@ -60,7 +60,7 @@ class PairFilter:
         self._unlearn()
 
     def _unlearn(self) -> None:
-        self._travel = Travel(self._odometry)
+        self._predictor = Predictor(self._odometry)
         self._doppler = DopplerUpdate()
         self._code = CodeUpdate(self._settings.outlier_detection)
         self._phase = PhaseUpdate()
@@ -72,23 +72,23 @@ class PairFilter:
         """Counts, and what has been learned of the noise."""
         return {
             **self._counts,
-            "jumps": self._travel.jumps,
+            "jumps": self._predictor.jumps,
             "fixes_released": self._fixer.released,
             "velocity_source": self._velocity_source,
             "code_noise_factor": round(self._code.level.value, 2),
         }
 
-    def predict(self, own: Standpoint) -> Solution | None:
+    def predict(self, own: ReceiverState) -> Solution | None:
         """The last solution carried on to A's epoch. The filter itself does not change."""
         last = self._solution
         if last is None or own.t - last.t > self._settings.max_prediction_s + SAME_TIME_S:
             return None
         motion = last.motion.motion()
-        vehicles = self._travel.advance(motion, own, last.t, last.vehicles)
+        vehicles = self._predictor.advance(motion, own, last.t, last.vehicles)
         return Solution(own.t, last.measured_t, motion, vehicles, "predicted", 0)
 
     def update(
-        self, own: Standpoint, a: Epoch, b: Epoch
+        self, own: ReceiverState, a: Epoch, b: Epoch
     ) -> tuple[Solution | None, tuple[SatelliteVerdict, ...]]:
         """Take one pair of epochs. There is no solution if they hold too little for an update."""
         verdicts = Verdicts(a, b)
@@ -105,21 +105,23 @@ class PairFilter:
         self._solution = solution or self._coasted(own) or self._solution
         return solution, verdicts.all()
 
-    def _coasted(self, own: Standpoint) -> Solution | None:
+    def _coasted(self, own: ReceiverState) -> Solution | None:
         """While the peer is heard but the sky is not, odometry carries the baseline a long way."""
         solution = self.predict(own)
-        if solution is None or not all(vehicle.leg for vehicle in solution.vehicles):
+        if solution is None or not all(vehicle.increment for vehicle in solution.vehicles):
             return None
         variance_m2 = solution.motion.level_variance_m2(own.site.axes_ecef)
         return solution if variance_m2 < COAST_SIGMA_M**2 else None
 
-    def _update(self, own: Standpoint, a: Epoch, b: Epoch, verdicts: Verdicts) -> Solution | None:
+    def _update(
+        self, own: ReceiverState, a: Epoch, b: Epoch, verdicts: Verdicts
+    ) -> Solution | None:
         estimate, vehicles, elapsed_s = self._estimate, self._vehicles, own.t - self._t
         if elapsed_s > MAX_GAP_S:
             estimate.drop(estimate.of(Kind.AMBIGUITY) | estimate.of(Kind.MULTIPATH))
             vehicles, elapsed_s = None, MAX_GAP_S
         if vehicles is not None:
-            vehicles = self._travel.advance(estimate, own, self._t, vehicles)
+            vehicles = self._predictor.advance(estimate, own, self._t, vehicles)
         if vehicles is None or estimate.covariance[BASELINE, BASELINE].trace() > LOST_SIGMA_M**2:
             vehicles = self._start(own, a, b, verdicts)
         self._vehicles = vehicles
@@ -141,18 +143,22 @@ class PairFilter:
             return None
 
         # B measured `lag_s` later, and how far it went in that time is known only so well.
-        lag_m2 = (own.sigma_velocity_mps * lag_s) ** 2 + (MANOEUVRE_MPS2[0] * lag_s**2 / 2) ** 2
+        lag_m2 = (own.sigma_velocity_mps * lag_s) ** 2 + (MANOEUVRE_MPS2 * lag_s**2 / 2) ** 2
         estimate.widen(BASELINE, 2 * lag_m2)
         geometry = -rows.towards_ecef @ (np.eye(3, MOTION.stop) + lag_s * rate.design)
         speeds_mps = [math.hypot(*own.velocity_ecef_mps + side * velocity_mps) for side in (0, 1)]
         speed_mps = max(min(speeds_mps) - own.sigma_velocity_mps, 0.0)
         relative_mps = _size(velocity_mps, estimate.spread(Design(rate.design)))
-        frame = Frame(own.t, elapsed_s, about, geometry, speed_mps, length_m, relative_mps)
+        jitter = rate.jitter_m2ps2 + (MANOEUVRE_MPS2 * lag_s) ** 2
+        shifts = doppler_misfit(rows, own, vehicles, rate._replace(jitter_m2ps2=jitter), about)
+        at = Linearisation(
+            own.t, elapsed_s, about, geometry, speed_mps, length_m, relative_mps, *shifts
+        )
         self._forget(rows, own.t)
-        self._follow_bearings(rows, own, about[BASELINE])
-        jitter = rate.jitter_m2ps2 + (MANOEUVRE_MPS2[0] * lag_s) ** 2
-        self._by_doppler(rows, own, vehicles, rate._replace(jitter_m2ps2=jitter), frame)
-        solution = self._by_ranges(rows, vehicles, frame, verdicts)
+        self._follow_lines_of_sight(rows, own, about[BASELINE])
+        self._by_doppler(rows, vehicles, at)
+        at = at._replace(has_doppler=self._doppler.satellites >= MIN_JUMP_SATELLITES)
+        solution = self._by_ranges(rows, vehicles, at, verdicts)
         if solution is not None:
             solution.motion.widen(BASELINE, lag_m2)
         return solution
@@ -166,58 +172,57 @@ class PairFilter:
             | estimate.unseen(Kind.DELAY, rows.group, t - MAX_GAP_S)
         )
 
-    def _follow_bearings(self, rows: Differences, own: Standpoint, baseline_ecef_m: Array) -> None:
-        """A better bearing moves its ranges by a known step, which is no slip and no motion."""
-        before, self._bearings = self._bearings, own.bearings
+    def _follow_lines_of_sight(
+        self, rows: Differences, own: ReceiverState, baseline_ecef_m: Array
+    ) -> None:
+        """A better direction moves its ranges by a known step, which is no slip and no motion."""
+        before, self._lines_of_sight = self._lines_of_sight, own.lines_of_sight
         shifts_m = {}
-        for row in np.flatnonzero(rows.bearing_sigma_rad):
+        for row in np.flatnonzero(rows.direction_sigma_rad):
             if (last := before.get(rows.satellite[row])) is not None:
                 turned = rows.towards_ecef[row] - last.towards_enu @ own.site.axes_ecef
                 shifts_m[int(rows.channel[row])] = float(turned @ baseline_ecef_m)
         for kind in (Kind.AMBIGUITY, Kind.MULTIPATH) if shifts_m else ():
             self._estimate.shift(kind, shifts_m)
 
-    def _by_doppler(
-        self, rows: Differences, own: Standpoint, vehicles: Vehicles, rate: Rate, frame: Frame
-    ) -> None:
-        misfit_mps, rate = doppler_misfit(rows, own, vehicles, rate, frame.about)
-        jump = self._doppler.apply(self._estimate, rows, misfit_mps, rate, frame)
-        if jump:
-            self._travel.velocity_jumped(self._estimate, jump, frame.t, frame.elapsed_s)
-        other = "motion model" if jump is None else "Doppler"
+    def _by_doppler(self, rows: Differences, vehicles: Vehicles, at: Linearisation) -> None:
+        outcome = self._doppler.apply(self._estimate, rows, at)
+        if outcome and outcome.jump_variance:
+            self._predictor.velocity_jumped(
+                self._estimate, outcome.jump_variance, at.t, at.elapsed_s
+            )
+        other = "Doppler" if outcome else "motion model"
         self._velocity_source = " and ".join(
-            dict.fromkeys("odometry" if leg else other for _, leg in vehicles)
+            dict.fromkeys("odometry" if increment else other for _, increment in vehicles)
         )
 
     def _by_ranges(
-        self, rows: Differences, vehicles: Vehicles, frame: Frame, verdicts: Verdicts
+        self, rows: Differences, vehicles: Vehicles, at: Linearisation, verdicts: Verdicts
     ) -> Solution | None:
-        estimate, phases, fixed = self._estimate, None, None
+        estimate, phase, fixed = self._estimate, None, None
         if self._settings.relative_mode == "carrier":
-            phases = self._phase.apply(estimate, rows, frame)
-        # Under a thin sky, a jump that Doppler did not see is a few reflections that agree.
-        is_watched = self._doppler.satellites >= MIN_JUMP_SATELLITES
-        may_jump = not is_watched or rows.satellites() >= OVERRULING_SATELLITES
-        code = self._code.apply(estimate, rows, frame, may_jump)
+            phase = self._phase.apply(estimate, rows, at)
+        phases = self._phase.phases
+        code = self._code.apply(estimate, rows, at)
         self._counts["code_outliers"] += int((~code.used).sum())
-        if jump_m2 := code.jump_variance + (phases.jump_variance if phases else 0.0):
-            self._travel.baseline_jumped(estimate, jump_m2, frame.t, frame.elapsed_s)
+        if jump_m2 := code.jump_variance + (phase.jump_variance if phase else 0.0):
+            self._predictor.baseline_jumped(estimate, jump_m2, at.t, at.elapsed_s)
         if code.jump_variance:
             # The ambiguities hold the place that the code has overruled, and would pull it back.
             estimate.drop(estimate.of(Kind.AMBIGUITY))
         elif phases is not None:
             self._counts["cycle_slips"] += int(phases.slipped.sum())
-            fixed = self._fixer.fix(estimate, phases, vehicles[0].axes_ecef, frame.t)
+            fixed = self._fixer.fix(estimate, phases, vehicles[0].axes_ecef, at.t)
         used = verdicts.measured(rows, code, phases)
         if used < 2:
             return None
         state = "code" if phases is None or len(phases.slots) < 2 else "float"
         motion = fixed.motion if fixed else estimate.motion()
         return Solution(
-            frame.t, frame.t, motion, vehicles, "fixed" if fixed and fixed.is_sharp else state, used
+            at.t, at.t, motion, vehicles, "fixed" if fixed and fixed.is_sharp else state, used
         )
 
-    def _start(self, own: Standpoint, a: Epoch, b: Epoch, verdicts: Verdicts) -> Vehicles | None:
+    def _start(self, own: ReceiverState, a: Epoch, b: Epoch, verdicts: Verdicts) -> Vehicles | None:
         """Find the baseline from this epoch's code alone, as a place to linearise about.
 
         The ambiguities stay, for logs with one epoch in many seconds.
@@ -240,16 +245,14 @@ class PairFilter:
                 break
         if noise.median(abs(found.sigmas)) > ABSURD_SIGMAS:
             return None
-        vehicles = self._travel.vehicles(own, own.t, mean[BASELINE])
-        self._estimate.restart(
-            np.arange(MOTION.stop), mean, dynamics.first_variances(vehicles, LOST_SIGMA_M)
-        )
+        vehicles = self._predictor.vehicles(own, own.t, mean[BASELINE])
+        self._estimate.restart(np.arange(MOTION.stop), mean, dynamics.first_variances(vehicles))
         self._counts["starts"] += 1
         return vehicles
 
     def _usable(self, rows: Differences, verdicts: Verdicts, length_m: float) -> Differences:
         known = np.isfinite(rows.code_m) & (
-            rows.bearing_sigma_rad * length_m <= MAX_BEARING_ERROR_M
+            rows.direction_sigma_rad * length_m <= MAX_DIRECTION_ERROR_M
         )
         high = rows.sin_elevation >= math.sin(math.radians(self._settings.elevation_mask_deg))
         verdicts.refuse(rows.satellite[~known], "no ephemeris")

@@ -1,4 +1,4 @@
-"""The baseline by one epoch's code alone: a rival to the filter that owes nothing to its past."""
+"""The baseline by one epoch's code alone: a check on the filter that owes nothing to its past."""
 
 from __future__ import annotations
 

@@ -10,11 +10,19 @@ import numpy as np
 
 from ...core.geodesy import Array
 from ...core.gnss_records import Integers, System
-from ..filter.dynamics import BASELINE
-from ..filter.estimate import Design, Estimate, Frame, Kind
+from ..filter.estimate import Design, Estimate, Linearisation
 from ..filter.snapshot import Snapshot, snapshot
+from ..filter.states import BASELINE, CODE_MULTIPATH, DELAY, Kind
 from . import noise
-from .consistency import MIN_JUMP_SATELLITES, Gate, Innovations, Outcome, judge, whiten
+from .consistency import (
+    MIN_JUMP_SATELLITES,
+    Gate,
+    Innovations,
+    Measurement,
+    Outcome,
+    screen,
+    whiten,
+)
 from .differences import Differences
 from .thesis_detection import outlier_ratios
 
@@ -23,26 +31,24 @@ TRUSTED_SIGMAS = 1.5
 WHITE_SHARE = 0.2  # of a code's variance, before its level is learned
 WHITE_S = 2.0  # the code loop's noise is new only this often, however many epochs there are
 # Multipath changes as the satellites move, and much sooner as the vehicle passes the reflectors.
-MULTIPATH_S = 60.0
 NEAR_MULTIPATH_M = 10.0
 FAR_MULTIPATH_M = 300.0
 UNLOCKED_S = 7.0  # and as soon as this with no carrier to smooth the code
 MULTIPATH_KEPT_S = 5.0
 GLONASS_M = 0.5  # each receiver delays its satellites' frequencies differently
 MOSTLY = 0.7  # with such a share of the rows, GLONASS has to tell the level too
-BEARING_MARGIN = 3.0  # a bearing's error outlasts the multipath that it is counted with
-USUAL_DELAY_M = 4.0  # of one signal against another, between two receivers
-UNUSUAL_DELAY_M = 4 * USUAL_DELAY_M
-DELAY_WALK_M = 0.01  # in one second
+DIRECTION_MARGIN = 3.0  # a direction's error outlasts the multipath that it is counted with
+UNUSUAL_DELAY_M = 4 * DELAY.start_sigma
+OVERRULING_SATELLITES = 8  # twice the unknowns of a jump and a clock
 # One epoch's code alone wins when it fits better by this chi-squared for this long.
-RIVAL_LEAD = 20.0
-RIVAL_S = 2.5
+SNAPSHOT_LEAD = 20.0
+SNAPSHOT_S = 2.5
 REFLECTION_PACE = 6.0  # how much sooner than other multipath a reflection changes
 LEVEL_S = 20.0
 OPEN_SKY_LEVEL = 1.5  # noise beyond this comes from near reflectors
 
 
-class CodeUpdate:
+class CodeUpdate(Measurement):
     """Updates an estimate by one epoch's code, and learns how noisy this pair's is."""
 
     def __init__(self, detection: str) -> None:
@@ -52,42 +58,44 @@ class CodeUpdate:
         self._white = noise.Level(1.0, (0.3, 4.0), 20.0)
         self._beaten_s = 0.0
 
-    def apply(self, estimate: Estimate, rows: Differences, frame: Frame, may_jump: bool) -> Outcome:
-        """Update, and say what became of each row. `may_jump` lets it blame the prediction."""
-        misfit_m = rows.code_m - frame.moved_m(estimate)
-        delays = _delays(estimate, rows, misfit_m, frame)
+    def apply(self, estimate: Estimate, rows: Differences, at: Linearisation) -> Outcome:
+        """Update, and say what became of each row."""
+        misfit_m = rows.code_m - at.moved_m(estimate)
+        delays = _delays(estimate, rows, misfit_m, at)
         misfit_m -= estimate.mean[delays]
-        tracking = noise.code_variance_m2(rows, self._strength.follow(rows, frame.elapsed_s))
+        tracking = noise.code_variance_m2(rows, self._strength.follow(rows, at.elapsed_s))
         is_glonass = rows.satellite // 100 == System.GLONASS
         lasting = GLONASS_M**2 * is_glonass
-        lasting += noise.ionosphere_sigma_m(rows, frame.length_m) ** 2
-        lasting += (BEARING_MARGIN * rows.bearing_sigma_rad * frame.length_m) ** 2
-        rival = snapshot(rows, misfit_m, self.level.value**2 * tracking + lasting)
+        lasting += noise.ionosphere_sigma_m(rows, at.length_m) ** 2
+        lasting += (DIRECTION_MARGIN * rows.direction_sigma_rad * at.length_m) ** 2
+        alone = snapshot(rows, misfit_m, self.level.value**2 * tracking + lasting)
         if rows.satellites() >= MIN_JUMP_SATELLITES:
             # GLONASS's lasting errors depend on the receivers' makes, and would blur the level.
-            telling = (~is_glonass | (is_glonass.mean() > MOSTLY)) & (rows.bearing_sigma_rad == 0)
+            telling = (~is_glonass | (is_glonass.mean() > MOSTLY)) & (rows.direction_sigma_rad == 0)
             # Each further signal's delay takes up one more misfit.
             unknowns = round(4 * telling.mean()) + len(set(rows.group[telling].tolist())) - 1
-            self.level.learn(rival.sigmas[telling], unknowns, frame.elapsed_s)
+            self.level.learn(alone.sigmas[telling], unknowns, at.elapsed_s)
         tracking *= self.level.value**2
         is_resilient = self._detection == "resilient"
-        reset_m2 = self._yield_to(rival, estimate, rows, frame) if is_resilient else 0.0
+        reset_m2 = self._yield_to(alone, estimate, rows, at) if is_resilient else 0.0
 
-        slots = self._multipath(estimate, rows, tracking + lasting, frame)
-        design = Design(frame.geometry, (slots, delays))
+        slots = self._multipath(estimate, rows, tracking + lasting, at)
+        design = Design(at.geometry, (slots, delays))
         innovation = misfit_m - estimate.mean[slots]
         innovation -= noise.median(innovation)
         white = WHITE_SHARE * self._white.value**2 * tracking
         covariance = estimate.spread(design) + np.diag(white)
         innovations = Innovations(rows, design, innovation, covariance)
-        repeated = white * max(WHITE_S / frame.elapsed_s - 1, 0.0)
+        repeated = white * max(WHITE_S / at.elapsed_s - 1, 0.0)
         if is_resilient:
             # Among reflectors a misfit is doubted sooner, or a few that agree outvote the rest.
             gate = Gate(TRUSTED_SIGMAS, GATE_SIGMAS, 1 + self._near_share())
+            # Under a thin sky, a jump that Doppler did not see is a few reflections that agree.
+            may_jump = not at.has_doppler or rows.satellites() >= OVERRULING_SATELLITES
             outcome, sigmas = _resilient(estimate, innovations, gate, repeated, may_jump)
         else:
             outcome, sigmas = _thesis(estimate, innovations, repeated, self._detection)
-        self._white.learn(sigmas, 4, frame.elapsed_s)
+        self._white.learn(sigmas, 4, at.elapsed_s)
         return outcome._replace(jump_variance=outcome.jump_variance + reset_m2)
 
     def _near_share(self) -> float:
@@ -95,33 +103,33 @@ class CodeUpdate:
         return max(1 - (OPEN_SKY_LEVEL / self.level.value) ** 2, 0.0)
 
     def _yield_to(
-        self, rival: Snapshot, estimate: Estimate, rows: Differences, frame: Frame
+        self, alone: Snapshot, estimate: Estimate, rows: Differences, at: Linearisation
     ) -> float:
         """Let go of a baseline that the code alone has kept contradicting, and of its verdicts."""
-        is_beaten = rival.lead > RIVAL_LEAD and rows.satellites() >= MIN_JUMP_SATELLITES
-        self._beaten_s = self._beaten_s + min(frame.elapsed_s, 1.0) if is_beaten else 0.0
-        if self._beaten_s < RIVAL_S:
+        is_beaten = alone.lead > SNAPSHOT_LEAD and rows.satellites() >= MIN_JUMP_SATELLITES
+        self._beaten_s = self._beaten_s + min(at.elapsed_s, 1.0) if is_beaten else 0.0
+        if self._beaten_s < SNAPSHOT_S:
             return 0.0
         self._beaten_s = 0.0
-        variance = 4 * float(rival.offset_ecef_m @ rival.offset_ecef_m)
+        variance = 4 * float(alone.offset_ecef_m @ alone.offset_ecef_m)
         estimate.widen(BASELINE, variance)
         slots = np.flatnonzero(estimate.of(Kind.MULTIPATH))
         estimate.restart(slots, 0.0, estimate.notes["variance_m2"][slots])
         return variance
 
     def _multipath(
-        self, estimate: Estimate, rows: Differences, variance: Array, frame: Frame
+        self, estimate: Estimate, rows: Differences, variance: Array, at: Linearisation
     ) -> Integers:
         """Carry each channel's slow error on, to the variance that it should have now."""
-        slots, _ = estimate.slots(Kind.MULTIPATH, rows.channel, frame.t)
+        slots, _ = estimate.slots(Kind.MULTIPATH, rows.channel, at.t)
         every = np.flatnonzero(estimate.of(Kind.MULTIPATH))
         before = estimate.notes["variance_m2"][every]
         estimate.notes["variance_m2"][slots] = variance
         now = estimate.notes["variance_m2"][every]
         near = self._near_share()
-        passing = frame.speed_mps * (near / NEAR_MULTIPATH_M + 1 / FAR_MULTIPATH_M)
+        passing = at.speed_mps * (near / NEAR_MULTIPATH_M + 1 / FAR_MULTIPATH_M)
         unlocked = np.bincount(slots, rows.unlocked.sum(axis=1), len(estimate.mean))[every]
-        aged = frame.elapsed_s * (1 / MULTIPATH_S + passing + unlocked / UNLOCKED_S)
+        aged = at.elapsed_s * (1 / CODE_MULTIPATH.memory_s + passing + unlocked / UNLOCKED_S)
         # When a signal grows stronger, the error that its weakness caused goes away.
         kept = np.exp(-aged) * np.minimum(now / np.maximum(before, 1e-9), 1.0)
         gained = now - kept**2 * before
@@ -142,7 +150,7 @@ def _resilient(
     One beyond the gate is left out, so that the channel is whole again when the reflection ends.
     """
     slots = innovations.design.slots[0]
-    verdict = judge(innovations, gate, may_jump, repeated)
+    verdict = screen(innovations, gate, may_jump, repeated)
     is_inside = abs(verdict.sigmas) <= gate.sigmas
     estimate.covariance[slots, slots] += is_inside * verdict.extra_variance
     estimate.widen(BASELINE, verdict.jump_variance)
@@ -171,11 +179,11 @@ def _thesis(
     return Outcome(used, ratios, 0.0), sigmas
 
 
-def _delays(estimate: Estimate, rows: Differences, misfit_m: Array, frame: Frame) -> Integers:
+def _delays(estimate: Estimate, rows: Differences, misfit_m: Array, at: Linearisation) -> Integers:
     """Each signal's delay. One that all its satellites contradict alike has changed."""
-    slots, new = estimate.slots(Kind.DELAY, rows.group, frame.t)
+    slots, new = estimate.slots(Kind.DELAY, rows.group, at.t)
     every = np.flatnonzero(estimate.of(Kind.DELAY))
-    estimate.covariance[every, every] += DELAY_WALK_M**2 * frame.elapsed_s
+    estimate.covariance[every, every] += DELAY.walk**2 * at.elapsed_s
     left_m = misfit_m - estimate.mean[slots]
     left_m -= noise.median(left_m if new.all() else left_m[~new])
     for slot in set(slots[new | (abs(left_m) > UNUSUAL_DELAY_M)].tolist()):
@@ -183,7 +191,7 @@ def _delays(estimate: Estimate, rows: Differences, misfit_m: Array, frame: Frame
         offset_m = noise.median(own_m)
         is_unusual = abs(offset_m) > UNUSUAL_DELAY_M
         if new[slots == slot][0] and not is_unusual:
-            estimate.restart(np.array([slot]), 0.0, USUAL_DELAY_M**2)
+            estimate.restart(np.array([slot]), 0.0, DELAY.start_sigma**2)
         elif new[slots == slot][0] or (
             is_unusual and len(own_m) > 2 and np.ptp(own_m) < abs(offset_m) / 2
         ):

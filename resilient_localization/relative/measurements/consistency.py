@@ -8,13 +8,13 @@ that a wrong prediction would make them, the prediction is blamed instead of the
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...core.geodesy import Array
 from ...core.gnss_records import Flags, Integers
-from ..filter.estimate import Design
+from ..filter.estimate import Design, Estimate, Linearisation
 from .differences import Differences
 
 OUTLIER_COST = 7.0  # costs are twice the negative logarithm of a probability
@@ -41,7 +41,7 @@ class Innovations(NamedTuple):
     covariance: Array
 
 
-class Judgement(NamedTuple):
+class Screening(NamedTuple):
     """Each measurement's misfit, and the variance that it takes to make it fit."""
 
     misfits: Array  # from what the prediction and all the others say
@@ -52,7 +52,7 @@ class Judgement(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """Misfits and added variances as in `Judgement`, and the cost of that account."""
+    """Misfits and added variances as in `Screening`, and the cost of that hypothesis."""
 
     misfits: Array
     sigmas: Array
@@ -66,6 +66,17 @@ class Outcome(NamedTuple):
     used: Flags
     test_ratio: Array
     jump_variance: float
+
+
+class Measurement(Protocol):
+    """The shape of each kind of measurement.
+
+    It forms its `Innovations` (what it expects, its Jacobian and its noise), screens them, corrects
+    the estimate and gives its verdict.
+    """
+
+    def apply(self, estimate: Estimate, rows: Differences, at: Linearisation) -> Outcome | None:
+        """None if this epoch has too little of this kind."""
 
 
 def first_of_group(group: Integers) -> Integers:
@@ -116,37 +127,37 @@ def _lower_inverse(lower: Array) -> Array:
     return inverse
 
 
-def judge(
+def screen(
     innovations: Innovations,
     gate: Gate,
     may_jump: bool = True,
     repeated: Array | float = 0.0,
-) -> Judgement:
-    """The likelier of two accounts: some satellites are wrong, or the prediction jumped.
+) -> Screening:
+    """The likelier of two hypotheses: some satellites are wrong, or the prediction jumped.
 
     `repeated` is variance for the update alone, as earlier epochs have brought the same noise.
     """
     rows, _, innovation, covariance = innovations
 
-    def account(covariance: Array) -> tuple[float, Judgement]:
+    def hypothesis(covariance: Array) -> tuple[float, Screening]:
         whitening, cost = whiten(covariance)
         misfits, sigmas, extra, fit = reweigh(innovation, whitening, gate)
         cost += fit + _outliers_cost(sigmas, rows.satellite, gate.sigmas)
-        return cost, Judgement(misfits, sigmas, extra, 0.0, whitening)
+        return cost, Screening(misfits, sigmas, extra, 0.0, whitening)
 
-    cost, verdict = account(covariance)
+    cost, verdict = hypothesis(covariance)
     if may_jump and (variance := _jump_variance(rows, innovation, verdict.whitening)):
         widened = covariance + variance * rows.towards_ecef @ rows.towards_ecef.T
-        rival_cost, rival = account(widened)
-        if rival_cost + JUMP_COST < cost:
-            covariance, verdict = widened, rival._replace(jump_variance=variance)
+        jump_cost, jumped = hypothesis(widened)
+        if jump_cost + JUMP_COST < cost:
+            covariance, verdict = widened, jumped._replace(jump_variance=variance)
     if (added := verdict.extra_variance + repeated).any():
         return verdict._replace(whitening=whiten(covariance + np.diag(added))[0])
     return verdict
 
 
 def _jump_variance(rows: Differences, innovation: Array, whitening: Array) -> float:
-    """The square of the jump that fits best, or 0 if it is not worth a second account."""
+    """The square of the jump that fits best, or 0 if it is not worth a second hypothesis."""
     design, white = whitening @ rows.towards_ecef, whitening @ innovation
     jump = np.linalg.solve(design.T @ design + 1e-9 * np.eye(3), design.T @ white)
     if white @ design @ jump > JUMP_COST and rows.satellites() >= MIN_JUMP_SATELLITES:

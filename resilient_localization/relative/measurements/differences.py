@@ -15,7 +15,7 @@ from ...core.gnss_records import LIGHT_MPS, Epoch, Flags, Integers
 from ..epochs import SAME_TIME_S
 from ..orbits.ephemerides import Orbits
 from ..orbits.ranging import Site, sight
-from ..single_point import Standpoint
+from ..single_point import ReceiverState
 
 _WAYS = 256 * 256  # of pairing A's tracking attribute with B's
 # In satellites: the same tracking at both breaks a tie, and it takes two more to change a choice.
@@ -27,7 +27,7 @@ class Differences(NamedTuple):
     """One row for each signal that both receivers track, sorted by satellite and band."""
 
     satellite: Integers
-    # A bearing's channel is negative, so that its states end when the ephemeris comes.
+    # With no ephemeris the channel is negative, so that its states end when one comes.
     channel: Integers  # names a satellite's signal for as long as both track it the same way
     group: Integers  # constellation and signal: the rows that share the receivers' delays
     code_m: Array
@@ -39,8 +39,8 @@ class Differences(NamedTuple):
     lost_lock: Flags
     half_cycle: Flags
     towards_ecef: Array  # from B
-    sin_elevation: Array  # NaN with no ephemeris and no bearing
-    bearing_sigma_rad: Array  # 0 with an ephemeris
+    sin_elevation: Array  # NaN with no ephemeris and no line of sight
+    direction_sigma_rad: Array  # 0 with an ephemeris
 
     def rows(self, index: Integers | Flags) -> Differences:
         """Only these rows."""
@@ -93,7 +93,7 @@ def differences(
     a: Epoch,
     b: Epoch,
     orbits: Orbits,
-    own: Standpoint,
+    own: ReceiverState,
     baseline_ecef_m: Array,
     velocity_ecef_mps: Array,
     gives_phase: Flags,
@@ -111,11 +111,11 @@ def differences(
     clocks_s = np.sort(clocks_m)[len(clocks_m) // 2] / LIGHT_MPS if len(clocks_m) else 0.0
     lag_s = float(b.t_gps_s - a.t_gps_s - clocks_s)
 
-    bearing_sigma_rad = np.zeros(len(range_m))
+    direction_sigma_rad = np.zeros(len(range_m))
     for row in np.flatnonzero(np.isnan(range_m)) if abs(lag_s) <= SAME_TIME_S else ():
         satellite = int(a.satellite[row])
-        if satellite in own.bearings and orbits.is_uncharted(satellite, a.t_gps_s):
-            towards_enu, rate_mps, bearing_sigma_rad[row] = own.bearings[satellite]
+        if satellite in own.lines_of_sight and orbits.lacks_ephemeris(satellite, a.t_gps_s):
+            towards_enu, rate_mps, direction_sigma_rad[row] = own.lines_of_sight[satellite]
             towards = towards_enu @ own.site.axes_ecef
             range_m[row] = rate_mps * lag_s - towards @ baseline_ecef_m
             for seen in (from_a, from_b):
@@ -132,7 +132,7 @@ def differences(
     group = _group(a, b, slice(None), slice(None))
     return Differences(
         a.satellite,
-        (group * 100 + a.satellite % 100) * np.where(bearing_sigma_rad > 0, -1, 1),
+        (group * 100 + a.satellite % 100) * np.where(direction_sigma_rad > 0, -1, 1),
         group,
         b.code_m - a.code_m - range_m,
         (b.phase_cycles - a.phase_cycles) * wavelength_m - range_m,
@@ -144,5 +144,5 @@ def differences(
         a.half_cycle | b.half_cycle,
         from_b.towards_ecef,
         np.minimum(from_a.sin_elevation, from_b.sin_elevation),
-        bearing_sigma_rad,
+        direction_sigma_rad,
     ), lag_s

@@ -8,17 +8,16 @@ import numpy as np
 
 from ...core.geodesy import Array
 from ...core.gnss_records import System
-from ..filter.estimate import Frame
+from ..filter.estimate import Linearisation
+from ..filter.states import CODE_MULTIPATH
 from ..orbits.ranging import L1_WAVELENGTH_M, slant_factor
 from .differences import Differences
 
 # One receiver's sigmas for a strong signal from the zenith, before the learned level.
-CODE_M = 0.17
 RATE_MPS = 0.015
 PHASE_M = 0.0012
-PHASE_MULTIPATH_M = 0.003
 IONOSPHERE_PER_M = 1e-6  # the gradient of its vertical delay
-BEARING_S = 10.0  # how long a bearing's error keeps growing the same way
+DIRECTION_S = 10.0  # how long an estimated line of sight's error keeps growing the same way
 SATELLITE_RPS = 1.5e-4  # across the sky, at most
 # Where a variance has doubled, in dB-Hz, and the further loss that makes it tenfold.
 _CODE_WEAKENING = (40.0, 11.0)
@@ -56,7 +55,7 @@ def code_variance_m2(rows: Differences, cn0_dbhz: Array) -> Array:
     system, band, _ = rows.signal()
     is_sharper = (band > 2) | ((system != System.GPS) & (system != System.QZSS))
     weakness = _weakness(cn0_dbhz + _SHARPER_CODE_DB * is_sharper[:, None], *_CODE_WEAKENING)
-    return CODE_M**2 * weakness / np.maximum(rows.sin_elevation, 0.1)
+    return CODE_MULTIPATH.start_sigma**2 * weakness / np.maximum(rows.sin_elevation, 0.1)
 
 
 def rate_variance_m2ps2(rows: Differences) -> Array:
@@ -76,11 +75,11 @@ def ionosphere_sigma_m(rows: Differences, length_m: float) -> Array:
     return IONOSPHERE_PER_M * length_m * dispersion * slant_factor(rows.sin_elevation)
 
 
-def bearing_walk_m2ps(rows: Differences, frame: Frame) -> Array:
-    """How fast a bearing's error in each range grows, as the baseline and the satellite move."""
-    rate_m2ps2 = (rows.bearing_sigma_rad * frame.relative_mps) ** 2
-    rate_m2ps2 += (rows.bearing_sigma_rad > 0) * (SATELLITE_RPS * frame.length_m) ** 2
-    return rate_m2ps2 * BEARING_S
+def direction_walk_m2ps(rows: Differences, at: Linearisation) -> Array:
+    """How fast a direction's error in each range grows, as the baseline and the satellite move."""
+    rate_m2ps2 = (rows.direction_sigma_rad * at.relative_mps) ** 2
+    rate_m2ps2 += (rows.direction_sigma_rad > 0) * (SATELLITE_RPS * at.length_m) ** 2
+    return rate_m2ps2 * DIRECTION_S
 
 
 def median(values: Array) -> float:

@@ -1,7 +1,7 @@
 """The update by carrier phase, with one float ambiguity for each channel, and its cycle slips.
 
 An ambiguity is a single difference, so it outlives any change of reference. It also holds its
-channel's multipath and ionosphere, and so it wanders slowly about a whole number of cycles.
+channel's multipath and ionosphere, and so it drifts slowly about a whole number of cycles.
 """
 
 from __future__ import annotations
@@ -13,10 +13,10 @@ import numpy as np
 from ...core.geodesy import Array
 from ...core.gnss_records import Flags, Integers, System
 from ...fusion.gates.stationarity import series_ratio
-from ..filter.dynamics import BASELINE
-from ..filter.estimate import Design, Estimate, Frame, Kind
+from ..filter.estimate import Design, Estimate, Linearisation
+from ..filter.states import AMBIGUITY, BASELINE, PHASE_MULTIPATH, Kind
 from . import noise
-from .consistency import Gate, Innovations, Outcome, judge, whiten
+from .consistency import Gate, Innovations, Measurement, Outcome, screen, whiten
 from .differences import Differences
 
 GATE_SIGMAS = 4.5
@@ -28,9 +28,7 @@ ABSURD_M = 1000.0
 BLIND_S = 2.5
 SELF_CHECKING_SATELLITES = 7
 USUAL_LEVEL = 1.5  # multipath grows with any noise beyond this
-MULTIPATH_S = 30.0
 IONOSPHERE_S = 600.0
-SIGNAL_WALK_M = 0.0005  # of one signal's phase delay against another's, in one second
 # Receivers' phase delays slope across GLONASS's channels, as a common offset of this size would.
 GLONASS_SLOPE_M = 100.0
 
@@ -44,42 +42,45 @@ class Phases(NamedTuple):
     slow_error_m2: Array  # the covariance of the ambiguities about whole cycles
     slipped: Flags
     test_ratio: Array
-    jump_variance: float
 
 
-class PhaseUpdate:
+class PhaseUpdate(Measurement):
     """Updates an estimate by one epoch's phase, and learns how noisy this pair's is."""
 
     def __init__(self) -> None:
         self.level = noise.Level(USUAL_LEVEL, (0.7, 5.0), 20.0)
+        self.phases: Phases | None = None  # of the last update
 
-    def apply(self, estimate: Estimate, rows: Differences, frame: Frame) -> Phases | None:
+    def apply(self, estimate: Estimate, rows: Differences, at: Linearisation) -> Outcome | None:
         """Update, and start the ambiguities of new and slipped channels. None with no phase."""
+        self.phases = None
         tracked = np.isfinite(rows.phase_m)
         if not tracked.any():
             return None
-        rows, frame = rows.rows(tracked), frame._replace(geometry=frame.geometry[tracked])
-        slots, new = estimate.slots(Kind.AMBIGUITY, rows.channel, frame.t)
+        rows, at = rows.rows(tracked), at._replace(geometry=at.geometry[tracked])
+        slots, new = estimate.slots(Kind.AMBIGUITY, rows.channel, at.t)
 
         weakness = noise.phase_weakness(rows)
         multipath = np.diag(
-            noise.PHASE_MULTIPATH_M**2 * max(self.level.value / USUAL_LEVEL, 1.0) ** 2 * weakness
+            PHASE_MULTIPATH.start_sigma**2
+            * max(self.level.value / USUAL_LEVEL, 1.0) ** 2
+            * weakness
         )
-        sigma_m = noise.ionosphere_sigma_m(rows, frame.length_m)
+        sigma_m = noise.ionosphere_sigma_m(rows, at.length_m)
         same_satellite = rows.satellite[:, None] == rows.satellite
         ionosphere = np.outer(sigma_m, sigma_m) * same_satellite
         same_group = rows.group[:, None] == rows.group
         walk = (
-            2 * (multipath / MULTIPATH_S + ionosphere / IONOSPHERE_S)
-            + SIGNAL_WALK_M**2 * same_group
-            + noise.bearing_walk_m2ps(rows, frame) * same_satellite
+            2 * (multipath / PHASE_MULTIPATH.memory_s + ionosphere / IONOSPHERE_S)
+            + AMBIGUITY.walk**2 * same_group
+            + noise.direction_walk_m2ps(rows, at) * same_satellite
         )
-        estimate.covariance[np.ix_(slots, slots)] += walk * frame.elapsed_s
+        estimate.covariance[np.ix_(slots, slots)] += walk * at.elapsed_s
 
         # When the receiver settles the half cycle, the phase may move by it.
         slipped = ~new & (rows.lost_lock | (rows.half_cycle != estimate.notes["half_cycle"][slots]))
         estimate.notes["half_cycle"][slots] = rows.half_cycle
-        misfit_m = rows.phase_m - frame.moved_m(estimate) - estimate.mean[slots]
+        misfit_m = rows.phase_m - at.moved_m(estimate) - estimate.mean[slots]
         going_on = np.flatnonzero(~(new | slipped))
         if len(going_on):
             misfit_m -= noise.median(misfit_m[going_on])
@@ -88,22 +89,23 @@ class PhaseUpdate:
         white = (noise.PHASE_M * self.level.value) ** 2 * weakness
         ratio, jump_variance = np.full(len(slots), np.nan), 0.0
         if len(going_on) > 1:
-            design = Design(frame.geometry[going_on], (slots[going_on],))
+            design = Design(at.geometry[going_on], (slots[going_on],))
             covariance = estimate.spread(design) + np.diag(white[going_on])
             innovations = Innovations(rows.rows(going_on), design, misfit_m[going_on], covariance)
-            used, ratio[going_on], jump_variance = self._update(estimate, innovations, frame)
+            used, ratio[going_on], jump_variance = self._update(estimate, innovations, at)
             slipped[going_on] = ~used
-        _begin(estimate, rows, Design(frame.geometry, (slots,)), white, new | slipped, frame)
+        _begin(estimate, rows, Design(at.geometry, (slots,)), white, new | slipped, at)
         is_glonass = rows.satellite // 100 == System.GLONASS
         slow_error = multipath + ionosphere + GLONASS_SLOPE_M**2 * (same_group & is_glonass)
-        return Phases(rows, slots, weakness, slow_error, slipped, ratio, jump_variance)
+        self.phases = Phases(rows, slots, weakness, slow_error, slipped, ratio)
+        return Outcome(~slipped, ratio, jump_variance)
 
-    def _update(self, estimate: Estimate, innovations: Innovations, frame: Frame) -> Outcome:
+    def _update(self, estimate: Estimate, innovations: Innovations, at: Linearisation) -> Outcome:
         """Hold each phase against the others, and against the motion by Doppler and odometry."""
         rows, design, innovation, covariance = innovations
         slots = design.slots[0]
-        verdict = judge(innovations, Gate(SUSPECT_SIGMAS, GATE_SIGMAS))
-        self.level.learn(verdict.sigmas[rows.bearing_sigma_rad == 0], 4, frame.elapsed_s)
+        verdict = screen(innovations, Gate(SUSPECT_SIGMAS, GATE_SIGMAS))
+        self.level.learn(verdict.sigmas[rows.direction_sigma_rad == 0], 4, at.elapsed_s)
         # However many sigmas, a small part of a cycle is a moment's noise and no slip.
         size = abs(verdict.misfits) / rows.wavelength_m / LEAST_SLIP_CYCLES
         ratio = np.minimum(abs(verdict.sigmas) / GATE_SIGMAS, size) ** 2
@@ -113,7 +115,7 @@ class PhaseUpdate:
             unsteady = series_ratio(estimate.notes["series"][slots[suspect]], STEADY_SIGMAS)
             ratio[suspect] = np.fmax(ratio[suspect], unsteady)
         used = ratio <= 1
-        is_blind = frame.elapsed_s > BLIND_S and rows.satellites() < SELF_CHECKING_SATELLITES
+        is_blind = at.elapsed_s > BLIND_S and rows.satellites() < SELF_CHECKING_SATELLITES
         if is_blind or np.sum(~used) >= max(2, used.sum() - 3):
             used[:] = False  # so few are left that they would fit each other whatever they did
         if used.sum() > 1:
@@ -135,7 +137,7 @@ def _begin(
     design: Design,
     white: Array,
     fresh: Flags,
-    frame: Frame,
+    at: Linearisation,
 ) -> None:
     """Start ambiguities as what the phase leaves of the baseline and the clocks.
 
@@ -144,7 +146,7 @@ def _begin(
     if not fresh.any():
         return
     slots = design.slots[0]
-    misfit_m = rows.phase_m - frame.moved_m(estimate)
+    misfit_m = rows.phase_m - at.moved_m(estimate)
     begun = slots[fresh]
     estimate.restart(begun, 0.0, 0.0)
     if fresh.all():
@@ -159,5 +161,5 @@ def _begin(
     estimate.mean[begun] = misfit_m[fresh] - clocks_m
     estimate.covariance[begun], estimate.covariance[:, begun] = cross, cross.T
     estimate.covariance[np.ix_(begun, begun)] = (own + own.T) / 2
-    estimate.notes["born_t"][begun] = frame.t
+    estimate.notes["born_t"][begun] = at.t
     estimate.notes["integer"][begun] = estimate.notes["series"][begun] = np.nan

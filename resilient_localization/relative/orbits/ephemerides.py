@@ -108,7 +108,7 @@ class Orbits:
         best = self._closest(satellite, t_gps_s)
         return best if best is not None and _is_healthy(best) else None
 
-    def is_uncharted(self, satellite: int, t_gps_s: float) -> bool:
+    def lacks_ephemeris(self, satellite: int, t_gps_s: float) -> bool:
         """Whether it has no current ephemeris at all, not even one that calls it unhealthy."""
         return self._closest(satellite, t_gps_s) is None
 

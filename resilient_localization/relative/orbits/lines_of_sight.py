@@ -29,12 +29,12 @@ FORGOTTEN_S = 300.0
 MISFIT_SIGMAS = 3.0
 _TAILS = 3.0  # degrees of freedom of the misfits' Student distribution
 # A reflection comes from another direction. With such a share of misfits in the recent updates, a
-# bearing is withheld, and then found anew.
+# line of sight is withheld, and then found anew.
 _RECENT_UPDATES = 10
 _SOUND_SHARE, _LOST_SHARE = 0.35, 0.7
 
 
-class Bearing(NamedTuple):
+class LineOfSight(NamedTuple):
     """A satellite as a receiver at rest at A would see it."""
 
     towards_enu: Array
@@ -84,7 +84,7 @@ class _Track:
         ) / _RECENT_UPDATES
 
 
-class Bearings:
+class LinesOfSight:
     """Follows the satellites that one moving receiver tracks with no ephemeris."""
 
     def __init__(self) -> None:
@@ -109,7 +109,7 @@ class Bearings:
                 track = self._tracks.setdefault(satellite, _Track(t))
                 track.update(t, rate_mps, variance_m2ps2, own)
 
-    def known(self, t: float) -> dict[int, Bearing]:
+    def known(self, t: float) -> dict[int, LineOfSight]:
         """Those whose direction has been found."""
         known = {}
         for satellite, track in self._tracks.items():
@@ -117,5 +117,5 @@ class Bearings:
             sigma_rad = math.sqrt(track.covariance[:2, :2].trace() + 2 * _WALKS[0] ** 2 * age_s)
             if sigma_rad <= MAX_SIGMA_RAD and track.misfit_share < _SOUND_SHARE:
                 rate_mps = float(track.mean[2] + track.mean[3] * age_s)
-                known[satellite] = Bearing(track.towards_enu(), rate_mps, sigma_rad)
+                known[satellite] = LineOfSight(track.towards_enu(), rate_mps, sigma_rad)
         return known

@@ -8,9 +8,9 @@ from pair_rig import arrivals, run, spoilt
 
 from resilient_localization.core.gnss_records import KeplerEphemeris, System
 from resilient_localization.relative.orbits.ephemerides import Orbits
-from resilient_localization.relative.orbits.lines_of_sight import Bearings, OwnMotion
+from resilient_localization.relative.orbits.lines_of_sight import LinesOfSight, OwnMotion
 from resilient_localization.relative.orbits.ranging import sight
-from resilient_localization.relative.single_point import Locator
+from resilient_localization.relative.single_point import SinglePoint
 from resilient_localization.simulation.convoy import Convoy, simulate_convoy
 from resilient_localization.simulation.tracking import Tracking
 
@@ -36,16 +36,20 @@ def galileo_reasons(baselines):
 @pytest.mark.parametrize("garbage_hz", [0.0, 100.0, 1e200, np.nan])
 def test_directions_are_found_within_their_sigmas(garbage_hz):
     drive = convoy()
-    locator = Locator(Orbits(record for record in drive.broadcast if not is_galileos(record)))
+    single_point = SinglePoint(
+        Orbits(record for record in drive.broadcast if not is_galileos(record))
+    )
     epochs = spoilt(
         drive.a.epochs,
         range(40, 45),
         doppler_hz=lambda e: e.doppler_hz + np.where(e.satellite > 200, garbage_hz, 0),
     )
-    own = [locator.locate(epoch) for epoch in epochs][-1]
+    own = [single_point.locate(epoch) for epoch in epochs][-1]
     last = epochs[-1].rows(epochs[-1].satellite > 200)
     true = sight(Orbits(drive.broadcast).states(last.satellite, last.t_gps_s), own.site)
-    towards, rate_mps, sigma_rad = zip(*(own.bearings[s] for s in last.satellite), strict=True)
+    towards, rate_mps, sigma_rad = zip(
+        *(own.lines_of_sight[s] for s in last.satellite), strict=True
+    )
     error_rad = np.hypot(*(towards - true.towards_ecef @ own.site.axes_ecef.T).T[:2])
     assert np.all(error_rad < 3 * np.array(sigma_rad))
     assert error_rad.max() < 0.06
@@ -54,13 +58,13 @@ def test_directions_are_found_within_their_sigmas(garbage_hz):
 
 @pytest.mark.parametrize("speed_mps", [0.0, 30.0])
 def test_a_steady_velocity_tells_no_direction(speed_mps):
-    bearings, rng = Bearings(), np.random.default_rng(0)
+    lines_of_sight, rng = LinesOfSight(), np.random.default_rng(0)
     for t in np.arange(0, 1800, 0.1).tolist():
         own_mps = rng.normal([speed_mps, 0, 0, 0], 0.05)
-        if bearings.is_due(t, own_mps):
+        if lines_of_sight.is_due(t, own_mps):
             rates = {1: (300 - 0.6 * speed_mps + rng.normal(0, 0.03), 0.03**2)}
-            bearings.follow(t, rates, OwnMotion(own_mps, 0.05**2 * np.eye(4)))
-            assert not bearings.known(t)
+            lines_of_sight.follow(t, rates, OwnMotion(own_mps, 0.05**2 * np.eye(4)))
+            assert not lines_of_sight.known(t)
 
 
 @pytest.mark.parametrize(("gap_s", "rate_hz"), [(1.0, 5), (3.0, 1)])
@@ -75,7 +79,7 @@ def test_they_carry_the_baseline_when_the_others_go(gap_s, rate_hz):
     assert result.status["cycle_slips"] == result.status["jumps"] == 0
 
 
-def test_an_ephemeris_takes_over_from_a_bearing():
+def test_an_ephemeris_takes_over_from_an_estimated_line_of_sight():
     drive = convoy()
     items = [(drive.t[50], *i[1:]) if is_galileos(i[1]) else i for i in arrivals(drive)]
     result = run(drive, items)
