@@ -53,9 +53,7 @@ class _Tables:
         self.reasons: Counter[str] = Counter()  # for having no solution
         self._lacking: set[int] = set()  # constellations
         self._served: set[int] = set()
-        self.with_orbits: set[int] = (
-            set()
-        )  # those with any ephemeris
+        self.with_orbits: set[int] = set()  # those with any ephemeris
         self._baselines = TableWriter(folder / BASELINE, _BASELINE_FORMATS)
         self._satellites = TableWriter(folder / SATELLITES, _SATELLITE_FORMATS)
 
@@ -103,8 +101,10 @@ def find_baselines(
         raise InputError(_why_unsolved(logs, tables.reasons.most_common(1)[0][0]))
 
     if systems := tables.without_ephemerides():
-        message = f"Satellites of {', '.join(systems)} had no ephemerides: "
+        message = (
+            f"Satellites of {', '.join(systems)} had no ephemerides: "
             "unused, or only by estimated lines of sight."
+        )
         logs.warn(message, "Give a navigation file that has them, with --nav.")
     status = stage.status(PEER)
     states = ", ".join(f"{count} {state}" for state, count in tables.states.most_common())
