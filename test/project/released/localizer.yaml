@@ -1,0 +1,67 @@
+# The localizer, its four separate nodes, and `run --config`.
+# Written by `make generated`: copy it, and edit the copy.
+/**:
+  ros__parameters:
+    # Rate of the outputs, at most the IMU's. Every IMU sample is used. (10 to 400 Hz)
+    rate_hz: 20.0
+
+    # How fixes are judged. (resilient, model_error, chi2, none)
+    gate: "resilient"
+
+    # Roll, pitch and yaw of the IMU in base_link. All zero: from /tf_static, if it is there. (-360
+    # to 360 deg)
+    imu_rpy_deg: [0.0, 0.0, 0.0]
+
+    # Position of the IMU in base_link. All zero: from /tf_static, if it is there. (-50 to 50 m)
+    imu_position_m: [0.0, 0.0, 0.0]
+
+    # Position of the GNSS antenna in base_link. All zero: from /tf_static, if it is there. (-50 to
+    # 50 m)
+    antenna_position_m: [0.0, 0.0, 0.0]
+
+    # Latitude, longitude and ellipsoidal height of the map's origin. All zero: the first fix. (deg,
+    # deg, m)
+    datum: [0.0, 0.0, 0.0]
+
+    # Factor that brings the gyro to rad/s, counter-clockwise. (-1000 to 1000)
+    gyro_scale: 1.0
+
+    # Factor that brings the accelerometer to m/s^2. 0 leaves it unused. (-1000 to 1000)
+    accel_scale: 1.0
+
+    # Factor that brings the wheel speed to m/s, positive forward. (-1000 to 1000)
+    speed_scale: 1.0
+
+    # Share of good fixes that the chi-squared test may refuse. (1e-12 to 0.2)
+    false_alarm_probability: 0.0001
+
+    # Longest that fixes are refused on the word of dead reckoning. (3 to 600 s)
+    max_offset_s: 45.0
+
+    # How late a fix may arrive and still be applied at its own stamp. (0 to 10 s)
+    max_fix_delay_s: 1.5
+
+    # The vehicle's frame, in which mountings are given.
+    base_frame: "base_link"
+
+    # File that keeps the learned gyro bias, wheel scale and mounting for the next start.
+    calibration_file: ""
+
+    # Type of wheel/odometry: Odometry, TwistStamped or TwistWithCovarianceStamped. none: the
+    # vehicle has no wheel speed. (odometry, twist, twist_with_covariance, none)
+    speed_type: "odometry"
+
+    # The frame that is east-north-up at the datum.
+    map_frame: "map"
+
+    # The frame of dead reckoning, which drifts but never jumps.
+    odom_frame: "odom"
+
+    # Publish odom -> base_link. Turn it off in the wheel driver, or here.
+    publish_odom_tf: true
+
+    # Publish map -> odom.
+    publish_map_tf: true
+
+    # Publish no height, roll or pitch in odometry and tf, as 2D costmaps expect.
+    two_d_mode: false
