@@ -65,10 +65,12 @@ define install-ros
 	touch $@
 endef
 
-.venv/ros.done: requirements/kilted.txt tools/ros_interfaces.py | .venv/test.done
+INTERFACES := tools/ros_interfaces.py resilient_localization/formats/messages/definitions.py
+
+.venv/ros.done: requirements/kilted.txt $(INTERFACES) | .venv/test.done
 	$(install-ros)
 
-.venv-jazzy/ros.done: requirements/jazzy.txt tools/ros_interfaces.py setup.py
+.venv-jazzy/ros.done: requirements/jazzy.txt $(INTERFACES) setup.py
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python $(PIP) --editable . hypothesis pytest pytest-xdist
 	$(install-ros)

@@ -51,9 +51,21 @@
     # File that keeps the learned gyro bias, wheel scale and mounting for the next start.
     calibration_file: ""
 
-    # Type of wheel/odometry: Odometry, TwistStamped or TwistWithCovarianceStamped. none: the
-    # vehicle has no wheel speed. (odometry, twist, twist_with_covariance, none)
+    # Type of wheel/odometry: Odometry, TwistStamped, TwistWithCovarianceStamped, Twist, JointState
+    # or AckermannDriveStamped. none: the vehicle has no wheel speed. (odometry, twist,
+    # twist_with_covariance, twist_unstamped, joint_state, ackermann, none)
     speed_type: "odometry"
+
+    # The joints of a JointState whose mean gives the speed. Write -NAME for one that turns
+    # backwards as the vehicle goes forward.
+    # wheel_joints: [first, second]
+
+    # Rolling radius of those wheels. (0 to 5 m)
+    wheel_radius_m: 0.0
+
+    # Type of gps/fix: NavSatFix, gps_msgs' GPSFix or ublox_msgs' NavPVT. (navsatfix, gpsfix,
+    # navpvt)
+    fix_type: "navsatfix"
 
     # Type of gps/heading: Imu or QuaternionStamped. compass_quaternion: the angle is clockwise from
     # north, as nmea_navsat_driver gives it. none: use no measured heading. (imu, quaternion,

@@ -4,7 +4,7 @@ import numpy as np
 from rosbags import rosbag1, rosbag2
 
 from resilient_localization.core.records import Fix, ImuSample, SpeedSample
-from resilient_localization.formats.bags.reader import typestore
+from resilient_localization.formats.bags.types import typestore
 from resilient_localization.formats.bags.writer import BagWriter
 
 START_T = 1715938200.0

@@ -1,7 +1,8 @@
 """Build, into this virtual environment, the interface packages that have no wheel on PyPI.
 
 They are for the tests only, and hold only the types that the nodes use. Their sources exist just
-while they build, so that a user's colcon never finds them.
+while they build, so that a user's colcon never finds them. Arguments name the packages to build;
+with none, all are built.
 """
 
 import os
@@ -14,18 +15,27 @@ from pathlib import Path
 
 import numpy
 
+from resilient_localization.formats.messages.definitions import DEFINITIONS
+
 # In the order of building: for each package, its files and their fields.
 PACKAGES = {
-    "tf2_msgs": {"msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms"},
-    "nmea_msgs": {"msg/Sentence.msg": "std_msgs/Header header\nstring sentence"},
     "geographic_msgs": {
-        "msg/GeoPoint.msg": "float64 latitude\nfloat64 longitude\nfloat64 altitude"
+        "msg/GeoPoint.msg": "float64 latitude\nfloat64 longitude\nfloat64 altitude",
+        "msg/GeoPose.msg": "GeoPoint position\ngeometry_msgs/Quaternion orientation",
     },
     "robot_localization": {
         "srv/FromLL.srv": "geographic_msgs/GeoPoint ll_point\n---\ngeometry_msgs/Point map_point",
+        "srv/FromLLArray.srv": (
+            "geographic_msgs/GeoPoint[] ll_points\n---\ngeometry_msgs/Point[] map_points"
+        ),
         "srv/ToLL.srv": "geometry_msgs/Point map_point\n---\ngeographic_msgs/GeoPoint ll_point",
+        "srv/SetDatum.srv": "geographic_msgs/GeoPose geo_pose\n---",
+        "srv/SetPose.srv": "geometry_msgs/PoseWithCovarianceStamped pose\n---",
     },
 }
+for type_name, fields in DEFINITIONS.items():
+    owner, _, path = type_name.partition("/")
+    PACKAGES.setdefault(owner, {})[f"{path}.msg"] = fields
 
 MANIFEST = """<?xml version="1.0"?>
 <package format="3">
@@ -41,10 +51,10 @@ MANIFEST = """<?xml version="1.0"?>
 
 CMAKE = """cmake_minimum_required(VERSION 3.20)
 project({name})
-foreach(package ament_cmake rosidl_default_generators {needs})
+foreach(package ament_cmake rosidl_default_generators builtin_interfaces {needs})
   find_package(${{package}} REQUIRED)
 endforeach()
-rosidl_generate_interfaces({name} {files} DEPENDENCIES {needs})
+rosidl_generate_interfaces({name} {files} DEPENDENCIES builtin_interfaces {needs})
 ament_package()
 """
 
@@ -58,7 +68,7 @@ def mend_include_folders(prefix: Path) -> None:
 
 def build(name: str, files: dict[str, str], prefix: Path) -> None:
     """Generate one package and install it under the prefix."""
-    needs = " ".join(sorted(set(re.findall(r"(\w+)/", "\n".join(files.values())))))
+    needs = " ".join(sorted({*re.findall(r"(\w+)/", "\n".join(files.values()))} - {name}))
     sources = {
         **files,
         "package.xml": MANIFEST.format(name=name),
@@ -94,6 +104,6 @@ if __name__ == "__main__":
     if sys.prefix == sys.base_prefix:
         sys.exit("run this with the Python of a virtual environment that has the ROS 2 wheels")
     mend_include_folders(Path(sys.prefix))
-    for package, package_files in PACKAGES.items():
+    for package in sys.argv[1:] or PACKAGES:
         print(f"building {package}", flush=True)
-        build(package, package_files, Path(sys.prefix))
+        build(package, PACKAGES[package], Path(sys.prefix))

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..core import rotations
 from ..core.errors import InputError
-from ..settings.inputs import BagSettings, CanSettings, InputSettings
+from ..settings.inputs import CanSettings, InputSettings
 from ..settings.localizer import Settings
 from .bags.reader import bag_files, open_bag
 from .bags.storage import MAGICS
@@ -124,7 +124,7 @@ def open_inputs(paths: Sequence[Path], values: Mapping[str, Any]) -> Source:
         inputs.pop("heading", None)
     replaced = {*inputs} if takes_heading else {*inputs, "heading"}
     if kind is Kind.BAG:
-        source = open_bag(path, BagSettings.from_values(values), settings.base_frame, replaced)
+        source = open_bag(path, values, replaced)
     elif kind is Kind.FOLDER:
         source = open_drive(path, replaced)
     else:
@@ -134,14 +134,16 @@ def open_inputs(paths: Sequence[Path], values: Mapping[str, Any]) -> Source:
         _add_imu_yaw(source, Settings.from_values(values).imu_rpy_deg)
     for sensor, (path, kind) in inputs.items():
         if kind is Kind.NMEA:
-            add_nmea_log(source, path, source.span("imu")[0])
+            add_nmea_log(
+                source, path, source.span("imu")[0], takes_heading and "heading" not in inputs
+            )
         elif kind is Kind.CAN:
             channel = values.get("can_channel", "")
             add_can_log(source, path, CanSettings.from_values(values), channel)
         else:
             add_table(source, sensor, path)
     _check_times(source)
-    _cut_to_drive(source, added=inputs)
+    _cut_to_drive(source, added={*inputs, "heading"})
     if not source.names().keys() & {"speed", "gnss"}:
         message = "there is neither wheel speed nor GNSS, and an IMU alone cannot hold a position"
         source.warn(paths[0], "imu_alone", message, "Add a speed log, a GNSS log, or both.")

@@ -7,6 +7,19 @@ from dataclasses import dataclass
 from .declaration import Group, setting
 
 MPS_PER_UNIT = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
+SPEED_MESSAGES = {
+    "odometry": "nav_msgs/msg/Odometry",
+    "twist": "geometry_msgs/msg/TwistStamped",
+    "twist_with_covariance": "geometry_msgs/msg/TwistWithCovarianceStamped",
+    "twist_unstamped": "geometry_msgs/msg/Twist",
+    "joint_state": "sensor_msgs/msg/JointState",
+    "ackermann": "ackermann_msgs/msg/AckermannDriveStamped",
+}
+FIX_MESSAGES = {
+    "navsatfix": "sensor_msgs/msg/NavSatFix",
+    "gpsfix": "gps_msgs/msg/GPSFix",
+    "navpvt": "ublox_msgs/msg/NavPVT",
+}
 
 
 @dataclass(frozen=True)
@@ -19,9 +32,20 @@ class InputSettings(Group):
     )
     speed_type: str = setting(
         "odometry",
-        "Type of wheel/odometry: Odometry, TwistStamped or TwistWithCovarianceStamped. "
-        "none: the vehicle has no wheel speed.",
-        choices=("odometry", "twist", "twist_with_covariance", "none"),
+        "Type of wheel/odometry: Odometry, TwistStamped, TwistWithCovarianceStamped, Twist, "
+        "JointState or AckermannDriveStamped. none: the vehicle has no wheel speed.",
+        choices=(*SPEED_MESSAGES, "none"),
+    )
+    wheel_joints: tuple[str, ...] = setting(
+        (),
+        "The joints of a JointState whose mean gives the speed. Write -NAME for one that turns "
+        "backwards as the vehicle goes forward.",
+    )
+    wheel_radius_m: float = setting(0.0, "Rolling radius of those wheels.", "m", (0, 5))
+    fix_type: str = setting(
+        "navsatfix",
+        "Type of gps/fix: NavSatFix, gps_msgs' GPSFix or ublox_msgs' NavPVT.",
+        choices=tuple(FIX_MESSAGES),
     )
     heading_type: str = setting(
         "imu",
@@ -62,8 +86,11 @@ class BagSettings(Group):
         "", "The bag's wheel speed topic. Empty: found by type. none: unused."
     )
     fix_topic: str = setting(
-        "", "The bag's NavSatFix or NMEA Sentence topic. Empty: found by type. none: unused."
+        "", "The bag's topic of fixes or NMEA sentences. Empty: found by type. none: unused."
     )
     velocity_topic: str = setting(
-        "", "The bag's east-north-up GNSS velocity topic. Empty: found by name. none: unused."
+        "", "The bag's GNSS velocity topic. Empty: found by name and data. none: unused."
+    )
+    heading_topic: str = setting(
+        "", "The bag's measured heading topic. Empty: found by name and data. none: unused."
     )

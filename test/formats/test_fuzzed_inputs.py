@@ -16,7 +16,7 @@ from resilient_localization.formats.config import read_config
 from resilient_localization.formats.nmea.sentences import FixAssembler
 from resilient_localization.formats.source import Source
 from resilient_localization.formats.tables.drive_folder import add_table
-from resilient_localization.settings.inputs import BagSettings, CanSettings
+from resilient_localization.settings.inputs import CanSettings
 
 ROUNDS = 250
 PIECES = [
@@ -111,6 +111,6 @@ def test_bags(tmp_path, layout):
     file = save(serialized(measurements(10), tmp_path / "plain"), tmp_path / "bag", layout)
 
     def read(path):
-        return list(open_bag(path, BagSettings(), "base_link").records())
+        return list(open_bag(path, {}).records())
 
     assert_survives(file, file.read_bytes(), read, ROUNDS // 2)

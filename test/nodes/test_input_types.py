@@ -1,14 +1,15 @@
 """Each type of message that a node can take, over DDS, as the records that its stage is given."""
 
-from math import pi, radians
+from math import isnan, pi, radians
 
 import pytest
 import ros_rig  # noqa: F401  (skips where there is no ROS)
-from geometry_msgs.msg import QuaternionStamped
-from sensor_msgs.msg import Imu
+from geometry_msgs.msg import QuaternionStamped, Twist, TwistStamped
+from sensor_msgs.msg import Imu, JointState, NavSatFix
 
 from resilient_localization.core import rotations
-from resilient_localization.core.records import HeadingSample
+from resilient_localization.core.errors import SettingError
+from resilient_localization.core.records import Fix, HeadingSample, Quality, SpeedSample
 from resilient_localization.formats.messages.filling import fill_header, fill_rotation
 from resilient_localization.nodes.gnss_gate import GnssGateNode
 from resilient_localization.nodes.localizer import LocalizerNode
@@ -63,3 +64,77 @@ def test_the_imus_yaw_is_thinned_and_turned_to_base_link(rig, node_class):
     publish(rig, "imu/data_raw", [oriented(T0 + 0.01 + i / 50, rotation) for i in range(51)])
     rig.until(lambda: found and found[-1].t > T0 + 1)
     assert [sample.yaw_rad for sample in found] == pytest.approx([2.0] * 6)
+
+
+def stamped(message, t=T0):
+    fill_header(message.header, t, "")
+    return message
+
+
+@pytest.mark.parametrize("speed_type", ["twist_unstamped", "joint_state", "ackermann"])
+def test_each_type_of_speed(rig, speed_type):
+    if speed_type == "ackermann":
+        message = stamped(pytest.importorskip("ackermann_msgs.msg").AckermannDriveStamped())
+        message.drive.speed = -1.5
+    elif speed_type == "joint_state":
+        message = stamped(JointState(name=["arm", "a", "b"], velocity=[9.0, -2.0, 4.0]))
+    else:
+        message = Twist()
+        message.linear.x = -1.5
+    wheels = {"wheel_joints": ["a", "-b"], "wheel_radius_m": 0.5}
+    found = taken(rig, SpeedSample, speed_type=speed_type, **wheels)
+    before_t = rig.node.get_clock().now().nanoseconds / 1e9
+    publish(rig, "wheel/odometry", [message])
+    (sample,) = rig.until(lambda: found)
+    assert sample.speed_mps == -1.5
+    assert sample.t >= before_t if speed_type == "twist_unstamped" else sample.t == T0
+
+
+def test_joints_need_their_names_and_radius(rig):
+    with pytest.raises(SettingError, match="needs wheel_joints and wheel_radius_m"):
+        rig.add(LocalizerNode, speed_type="joint_state")
+
+
+@pytest.mark.parametrize("fix_type", ["gpsfix", "navpvt"])
+def test_each_type_of_fix(rig, fix_type):
+    if fix_type == "gpsfix":
+        kind = pytest.importorskip("gps_msgs.msg").GPSFix
+        message = stamped(kind(latitude=48.0, longitude=-3.0, track=90.0, speed=2.0))
+        message.status.status = 19
+    else:
+        kind = pytest.importorskip("ublox_msgs.msg").NavPVT
+        message = kind(lat=480_000_000, lon=-30_000_000, vel_e=2000, fix_type=3, flags=131)
+    found = taken(rig, Fix, fix_type=fix_type)
+    publish(rig, "gps/fix", [message])
+    (fix,) = rig.until(lambda: found)
+    assert (fix.lat_deg, fix.lon_deg, fix.quality, fix.ve_mps) == (48, -3, Quality.RTK_FIXED, 2)
+    assert fix.t >= T0
+
+
+@pytest.mark.parametrize(
+    ("twist", "north_mps"), [((0.01, 5.0), 5.0), ((5.0, 0.0), None), ((4.0, 3.0), 4.0)]
+)
+def test_gps_vel_is_read_on_the_axes_that_the_fixes_show(rig, twist, north_mps):
+    found = taken(rig, Fix)
+    velocities = rig.node.create_publisher(TwistStamped, "gps/vel", 10)
+    fixes = rig.node.create_publisher(NavSatFix, "gps/fix", 10)
+    rig.connect()
+    east_mps, true_north_mps = (3.0, 4.0) if north_mps == 4 else (0.0, 5.0)
+    for i in range(5):
+        velocity = stamped(TwistStamped(), T0 + i)
+        velocity.twist.linear.x, velocity.twist.linear.y = twist
+        velocities.publish(velocity)
+        place = {"latitude": 1 + i * true_north_mps / 111e3, "longitude": 1 + i * east_mps / 111e3}
+        fixes.publish(stamped(NavSatFix(**place), T0 + i))
+        rig.until(lambda i=i: len(found) > i)
+    if north_mps:
+        assert found[-1].vn_mps == north_mps
+    else:
+        assert all(isnan(fix.ve_mps) for fix in found)
+        rig.until(lambda: "vehicle's axes" in rig.status("localizer").get("message", ""))
+
+
+def test_a_heading_of_another_type_is_named(rig):
+    rig.start("localizer")
+    rig.node.create_publisher(QuaternionStamped, "gps/heading", 1)
+    rig.until(lambda: "published as geometry_msgs" in rig.status("localizer").get("message", ""))

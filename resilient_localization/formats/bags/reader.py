@@ -2,31 +2,35 @@
 
 from __future__ import annotations
 
-import math
+import cmath
 import re
-import struct
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
-from functools import cache
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from math import isnan, nan, radians
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
+
+from ...core import rotations
 from ...core.errors import InputError
 from ...core.geodesy import Array
-from ...core.records import Fix, ImuSample, Record, SpeedSample
-from ...settings.inputs import BagSettings
-from ..messages import reading as messages
-from ..messages.static_transforms import StaticFrames
-from ..nmea.sentences import FixAssembler
+from ...core.records import Fix, HeadingSample, ImuSample, Record, SpeedSample, Vector3
+from ...settings.inputs import BagSettings, InputSettings
+from ...settings.localizer import UNSET, Settings
+from ..messages import heading
+from ..messages.axes import Axes, as_enu, has_position, step_m
+from ..messages.reading import VelocityJoiner
 from ..source import Recording, Source, spooled
 from ..tables.spool import Spool
-from . import topics as bag_topics
-from .storage import Topic, message_bytes, read_messages
+from . import topics as kinds
+from .contents import LINEAR, ORIENTATION, Contents
+from .storage import Topic
 
 _FILE_NAME = re.compile(r"(.*?)(?:_(\d+))?\.(?:mcap|db3|bag)(?:\.zstd|\.active)?", re.IGNORECASE)
-_SENSORS = {"imu_topic": "imu", "speed_topic": "speed", "fix_topic": "gnss"}
-_ROW_WIDTH = 2 + len(Fix._fields)  # when it arrived, its topic's number, and its fields
-_CLOCK_STEP_BACK_S = 1.0
+_COURSE_STEP_M = 5.0
+_FIX_VELOCITY = slice(12, 15)
+
+HeadingMaker = Callable[[list[float]], HeadingSample | None]
 
 
 def bag_files(path: Path) -> list[Path]:
@@ -43,174 +47,205 @@ def bag_files(path: Path) -> list[Path]:
     return [path / name for _, name in sorted(parts)]
 
 
-def open_bag(
-    path: Path, settings: BagSettings, base_frame: str, replaced: Collection[str] = ()
-) -> Source:
+def open_bag(path: Path, values: Mapping[str, Any], replaced: Collection[str] = ()) -> Source:
     """Decode the bag, once. `replaced` are the sensors that come from elsewhere."""
-    source = Source()
-    contents = _Contents(settings, base_frame)
-    rows = spooled(contents.rows(path, source))
-    unneeded = [role for role, sensor in _SENSORS.items() if sensor in replaced]
+    files = bag_files(path)
+    if not files:
+        raise InputError(f"{path}: the bag has no .mcap, .db3 or .bag file")
+    bag = _Bag(path, files, values)
     try:
-        chosen = bag_topics.choose_topics(contents.counts, settings, unneeded)
+        bag.choose(replaced)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for topic, count in contents.undecoded.items():
-        message = f"{count} messages on {topic.name} are not valid {topic.type} and were left out"
-        source.warn(path, f"undecoded {topic.name}", message)
-    if "imu_topic" not in chosen:
-        causes = [notice.message for notice in source.notices] or [
-            f"it has {', '.join(sorted(contents.declared))[:600] or 'no topics'}"
-        ]
-        raise InputError(f"{path}: no sensor_msgs/Imu messages; {causes[0]}")
-
-    roles = {contents.numbers[topic]: role for role, topic in chosen.items()}
-    mountings = contents.mountings(chosen, path, source)
-    source.recording = Recording(
-        {_SENSORS[r]: f"{path}: {topic.name}" for r, topic in chosen.items() if r in _SENSORS},
-        *contents.spans[chosen["imu_topic"]],
-        sum(contents.counts[topic] for topic in chosen.values()),
-        lambda: _records(mountings, rows, roles),
-    )
-    for topic, number in contents.numbers.items():
-        if topic.name == bag_topics.TRUTH_TOPIC and number not in roles:
-            source.truth = Spool(block[block[:, 1] == number, 2:5] for block in rows)
-    return source
+    return bag.opened()
 
 
-def _records(
-    mountings: list[Record], rows: Iterable[Array], roles: dict[int, str]
-) -> Iterator[Record]:
-    yield from mountings
-    joiner = messages.VelocityJoiner()
-    for block in rows:
-        for row in block.tolist():
-            role = roles.get(row[1])
-            if role == "imu_topic":
-                yield from joiner.due(row[2])
-                yield ImuSample._make(row[2:9])
-            elif role == "speed_topic":
-                yield SpeedSample._make(row[2:5])
-            elif role == "fix_topic":
-                yield from joiner.add_fix(Fix._make(row[2:])._replace(quality=int(row[6])))
-            elif role == "velocity_topic":
-                yield from joiner.add_enu_velocity(row[2], *row[5:8])
-    yield from joiner.finish()
+class _Bag:
+    def __init__(self, path: Path, files: list[Path], values: Mapping[str, Any]) -> None:
+        settings, self._inputs = BagSettings.from_values(values), InputSettings.from_values(values)
+        self._path, self._source = path, Source()
+        self._imu_rpy_deg = Settings.from_values(values).imu_rpy_deg
+        self._contents = Contents(settings, self._inputs)
+        self._rows = spooled(self._contents.rows(files, self._source))
+        self._facts = self._contents.facts
+        self._chooser = kinds.Chooser(self._facts, settings, self._inputs)
+        self._chosen = self._chooser.chosen
+        self._is_compass = False
+        for topic, count in self._contents.undecoded.items():
+            message = f"{count} messages on {topic.name} are not valid {topic.type}"
+            self._source.warn(path, f"undecoded {topic.name}", f"{message} and were left out")
 
+    def choose(self, replaced: Collection[str]) -> None:
+        chooser = self._chooser
+        chooser.choose_imu()
+        if "imu" not in self._chosen:
+            names = sorted({topic.name for topic in self._contents.declared})
+            causes = [notice.message for notice in self._source.notices]
+            causes.append(f"it has {', '.join(names)[:600] or 'no topics'}")
+            raise InputError(f"no sensor_msgs/Imu messages; {causes[0]}")
+        chooser.choose_fix(is_needed="gnss" not in replaced)
+        self._test_axes()
+        if "heading" not in replaced or self._inputs.use_imu_yaw:
+            chooser.choose_heading()
+            self._is_compass = self._heading_is_compass()
+        if "gnss" in replaced:
+            self._chosen.pop("fix", None)
+        chooser.choose_velocity()
+        if "speed" not in replaced:
+            chooser.reasons |= self._contents.joint_faults()
+            chooser.choose_speed()
 
-class _Contents:
-    """Decodes every topic that may be an input, and learns what the bag has."""
+    def opened(self) -> Source:
+        source, chosen = self._source, self._chosen
+        self._warn_of_choices()
+        mountings, imu = self._mountings(), self._facts[chosen["imu"]]
+        source.recording = Recording(
+            self._names(),
+            imu.first_t,
+            imu.last_t,
+            sum(self._facts[topic].count for topic in set(chosen.values())),
+            lambda: self._records(mountings),
+        )
+        source.ignored += self._chooser.unused(self._contents.declared)
+        for topic, facts in self._facts.items():
+            if topic.name == kinds.TRUTH_TOPIC and topic not in chosen.values():
+                source.truth = Spool(rows[:, 2:5] for rows in self._rows_of([facts.number]))
+        return source
 
-    def __init__(self, settings: BagSettings, base_frame: str) -> None:
-        self.declared: set[str] = set()
-        self.counts: Counter[Topic] = Counter()
-        self.undecoded: Counter[Topic] = Counter()
-        self.numbers: dict[Topic, int] = {}
-        self.spans: dict[Topic, tuple[float, float]] = {}  # first and last stamp
-        self._settings, self._base_frame = settings, base_frame
-        self._frames: StaticFrames | None = None
-        self._frame_ids: dict[Topic, str] = {}
-        self._assemblers: defaultdict[Topic, FixAssembler] = defaultdict(FixAssembler)
-        self._recorded_t: dict[Topic, float] = {}
-        self._shift_s = self._latest_t = 0.0
+    def _warn_of_choices(self) -> None:
+        """A topic that the user named is used as told, unless that is sure to be a misreading."""
+        chosen, warn = self._chosen, self._source.warn
+        if "velocity" in chosen and not self._chooser.axes(chosen["velocity"]):
+            message = f"{chosen.pop('velocity').name} is on the vehicle's axes, and was not used"
+            warn(self._path, "gnss_velocity_axes", message, "Give it as speed_topic instead.")
+        if "speed" in chosen and self._facts[chosen["speed"]].test.is_sideways:
+            message = f"{chosen['speed'].name} points sideways too often to be a forward speed"
+            warn(self._path, "speed_axes", message, "If it is a receiver's, set velocity_topic.")
+        if self._inputs.use_imu_yaw and "heading" not in chosen:
+            message = "use_imu_yaw is set, but no Imu topic has a valid orientation"
+            warn(self._path, "no_imu_yaw", message)
 
-    def rows(self, path: Path, source: Source) -> Iterator[tuple[float, ...]]:
-        files = bag_files(path)
-        if not files:
-            raise InputError(f"{path}: the bag has no .mcap, .db3 or .bag file")
-        for file in files:
-            faults: list[str] = []
-            for topic, recorded_t, data in read_messages(file, self._wanted, faults):
-                arrival_t = self._arrival_t(topic, recorded_t)
-                for fields in self._decoded(topic, recorded_t, data):
-                    yield self._row(topic, arrival_t, fields)
-            if faults:
-                source.warn(file, file.name, f"{faults[0]}; all that could be read was used")
-        for topic, assembler in self._assemblers.items():
-            yield from (self._row(topic, self._latest_t, fix) for fix in assembler.finish())
+    def _names(self) -> dict[str, str]:
+        names = {}
+        for role, topic in self._chosen.items():
+            if role == "velocity" and topic == self._chosen["fix"]:
+                continue
+            note = ""
+            if role == "velocity":
+                note = f" ({cast(Axes, self._chooser.axes(topic)).value})"
+            elif role == "heading" and self._is_compass:
+                note = " (clockwise from north)"
+            names["gnss" if role == "fix" else role] = f"{self._path}: {topic.name}{note}"
+        return names
 
-    def mountings(self, chosen: dict[str, Topic], path: Path, source: Source) -> list[Record]:
+    def _rows_of(self, numbers: Collection[int]) -> Iterator[Array]:
+        return (rows[np.isin(rows[:, 1], list(numbers))] for rows in self._rows)
+
+    def _lists_of(self, topics: Iterable[Topic]) -> Iterator[list[float]]:
+        for rows in self._rows_of([self._facts[topic].number for topic in topics]):
+            yield from rows.tolist()
+
+    def _test_axes(self) -> None:
+        twists = [topic for topic in self._facts if topic.type in (*kinds.SPEEDS, kinds.VECTOR)]
+        tests = {float(self._facts[topic].number): self._facts[topic].test for topic in twists}
+        fixes = [self._chosen["fix"]] if twists and "fix" in self._chosen else []
+        for row in self._lists_of(twists + fixes):
+            if row[1] in tests:
+                tests[row[1]].add_twist(*row[LINEAR][:2])
+            else:
+                for test in tests.values():
+                    test.add_fix(_fix(row))
+
+    def _heading_is_compass(self) -> bool:
+        """nmea_navsat_driver puts HDT's angle, clockwise from north, into a quaternion as it is."""
+        topic, fix = self._chosen.get("heading"), self._chosen.get("fix")
+        if not topic or topic.type != kinds.QUATERNION:
+            return False
+        if self._inputs.heading_type != "imu":
+            return self._inputs.heading_type == "compass_quaternion"
+        as_yaw = as_compass = 0j  # sums of the heading less the course
+        start, facing, steps = None, 0j, 0
+        for row in self._lists_of([topic, fix] if fix else []):
+            if row[1] == self._facts[topic].number:
+                sample = _heading(row)
+                facing += cmath.rect(1, sample.yaw_rad) if sample else 0
+            elif has_position(end := _fix(row)):
+                moved_m = step_m(start or end, end)
+                if abs(moved_m) >= _COURSE_STEP_M and facing:
+                    facing, course = facing / abs(facing), moved_m / abs(moved_m)
+                    as_yaw, as_compass = as_yaw + facing / course, as_compass + 1j / facing / course
+                    steps += 1
+                if not start or abs(moved_m) >= _COURSE_STEP_M:
+                    start, facing = end, 0j
+        # After turns only one reading keeps a steady offset. On a straight, only one has none.
+        for lead in (abs(as_compass) - abs(as_yaw), as_compass.real - as_yaw.real):
+            if abs(lead) > 0.15 * steps + 0.3:
+                return lead > 0
+        beside = topic.name.rpartition("/")[0] + "/time_reference"
+        return any(other.name == beside for other in self._contents.declared)
+
+    def _mountings(self) -> list[Record]:
         """What /tf_static says of the sensors, wherever in the bag it stands."""
-        if self._frames is None:
+        frames, found = self._contents.frames, []
+        if frames is None:
             return []
-        found: list[Record] = []
         for role, look_up, setting in (
-            ("imu_topic", self._frames.imu_mounting, "imu_rpy_deg"),
-            ("fix_topic", self._frames.antenna_mounting, "antenna_position_m"),
+            ("imu", frames.imu_mounting, "imu_rpy_deg"),
+            ("fix", frames.antenna_mounting, "antenna_position_m"),
         ):
-            frame = self._frame_ids[chosen[role]] if role in chosen else ""
-            if mounting := look_up(self.spans[chosen["imu_topic"]][0], frame):
+            frame = self._facts[self._chosen[role]].frame if role in self._chosen else ""
+            if mounting := look_up(self._facts[self._chosen["imu"]].first_t, frame):
                 found.append(mounting)
             elif frame:
-                message = f"/tf_static has no chain from '{self._base_frame}' to '{frame}'"
-                source.warn(path, setting, message, f"Set base_frame, or {setting}.")
-        return found
+                message = f"/tf_static has no chain from '{self._inputs.base_frame}' to '{frame}'"
+                self._source.warn(self._path, setting, message, f"Set base_frame, or {setting}.")
+        return list(found)
 
-    def _wanted(self, topic: Topic) -> bool:
-        self.declared.add(topic.name)
-        return bag_topics.may_be_input(topic, self._settings)
+    def _heading_maker(self) -> HeadingMaker:
+        if self._is_compass:
+            return lambda row: (sample := _heading(row)) and heading.from_compass(sample)
+        topic, frames = self._chosen.get("heading"), self._contents.frames
+        if not topic or not self._facts[topic].has_values:
+            return _heading
+        found = frames and frames.imu_mounting(0.0, self._facts[topic].frame)
+        rpy_rad = tuple(map(radians, self._imu_rpy_deg))
+        is_found = found and self._imu_rpy_deg == UNSET
+        mounting = rotations.from_rpy(*(found.rpy_rad if found and is_found else rpy_rad))
+        thinner = heading.YawThinner()
+        return lambda row: _heading(row, mounting) if thinner.is_due(row[2]) else None
 
-    def _arrival_t(self, topic: Topic, recorded_t: float) -> float:
-        """The recorder's clock, carried on over its steps back.
-
-        Tools write bags one topic after another, so only a step within a topic is the clock's.
-        """
-        if recorded_t < self._recorded_t.get(topic, -math.inf) - _CLOCK_STEP_BACK_S:
-            self._shift_s = self._latest_t + _CLOCK_STEP_BACK_S - recorded_t
-            self._recorded_t.clear()
-        self._recorded_t[topic] = recorded_t
-        self._latest_t = max(self._latest_t, recorded_t + self._shift_s)
-        return recorded_t + self._shift_s
-
-    def _decoded(self, topic: Topic, recorded_t: float, data: bytes) -> Iterable[tuple[float, ...]]:
-        message = _deserialized(topic, data)
-        if message is None:
-            self.undecoded[topic] += 1
-            return ()
-        if topic.type == bag_topics.TRANSFORMS:
-            self._frames = self._frames or StaticFrames(self._base_frame)
-            self._frames.add(message)
-            return ()
-        self._frame_ids.setdefault(topic, message.header.frame_id)
-        if topic.type == bag_topics.IMU:
-            return (messages.imu_sample(message),)
-        if topic.type == bag_topics.FIX:
-            return (messages.fix_from(message),)
-        if topic.type == bag_topics.SENTENCE:
-            received_t = messages.stamp_s(message.header.stamp) or recorded_t
-            return self._assemblers[topic].add(message.sentence, received_t)
-        # Whether a twist is the wheels' or the receiver's is decided later.
-        return (messages.speed_sample(message) + messages.enu_velocity(message),)
-
-    def _row(self, topic: Topic, arrival_t: float, fields: tuple[float, ...]) -> tuple[float, ...]:
-        self.counts[topic] += 1
-        first_t, last_t = self.spans.get(topic, (fields[0], fields[0]))
-        self.spans[topic] = first_t, max(last_t, fields[0])
-        row = (arrival_t, self.numbers.setdefault(topic, len(self.numbers)), *fields)
-        return row + (0.0,) * (_ROW_WIDTH - len(row))
+    def _records(self, mountings: list[Record]) -> Iterator[Record]:
+        yield from mountings
+        imu, speed, fix, velocity, measured_heading = (
+            self._facts[self._chosen[role]].number if role in self._chosen else nan
+            for role in ("imu", "speed", "fix", "velocity", "heading")
+        )
+        topic = self._chosen.get("velocity")
+        axes = (topic and self._chooser.axes(topic)) or Axes.ENU
+        linear = _FIX_VELOCITY if topic and topic.type in kinds.FIXES else LINEAR
+        joiner, heading_of = VelocityJoiner(), self._heading_maker()
+        for block in self._rows:
+            for row in block.tolist():
+                number = row[1]
+                if number == measured_heading and (sample := heading_of(row)):
+                    yield sample
+                if number == imu:
+                    yield from joiner.due(row[2])
+                    yield ImuSample._make(row[2:9])
+                elif number == speed:
+                    yield SpeedSample._make(row[2:5])
+                elif number == fix:
+                    yield from joiner.add_fix(_fix(row))
+                elif number == velocity:
+                    enu = as_enu(cast(Vector3, row[linear]), axes)
+                    yield from joiner.add_enu_velocity(row[2], *enu)
+        yield from joiner.finish()
 
 
-def _deserialized(topic: Topic, data: bytes) -> Any:
-    from rosbags.serde import SerdeError
-
-    store = typestore(topic.ros1)
-    read = store.deserialize_ros1 if topic.ros1 else store.deserialize_cdr
-    try:
-        return read(message_bytes(data), topic.type)
-    except (SerdeError, struct.error, ValueError, IndexError, AssertionError):
-        return None
+def _fix(row: list[float]) -> Fix:
+    return Fix._make(row[2:])._replace(quality=int(row[6]))
 
 
-@cache
-def typestore(ros1: bool) -> Any:
-    """rosbags' message types. Those that we use are the same in every release of ROS 2."""
-    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-
-    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
-    for name, fields in (
-        (bag_topics.SENTENCE, "std_msgs/Header header\nstring sentence"),
-        (bag_topics.TRANSFORMS, "geometry_msgs/TransformStamped[] transforms"),
-    ):
-        if name not in store.types:
-            store.register(get_types_from_msg(fields, name))
-    return store
+def _heading(row: list[float], mounting: Any = rotations.IDENTITY) -> HeadingSample | None:
+    orientation = cast(heading.Orientation, tuple(row[ORIENTATION]))
+    return None if isnan(orientation[3]) else heading.heading_of(row[2], orientation, mounting)

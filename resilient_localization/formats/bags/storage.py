@@ -26,6 +26,7 @@ MAX_MESSAGE_BYTES = 1 << 22
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _MCAP, _SQLITE, _ROS1 = b"\x89MCAP0\r\n", b"SQLite format 3\0", b"#ROSBAG V2.0\n"
 MAGICS = (_MCAP, _SQLITE, _ROS1, _ZSTD)
+VARYING_PACKAGES = ("gps_msgs", "gps_common", "ublox_msgs", "ackermann_msgs")
 _CUT_SHORT = "it is cut short or was never closed"
 
 
@@ -35,6 +36,7 @@ class Topic(NamedTuple):
     name: str
     type: str
     ros1: bool
+    definition: str = ""  # of the type, if the bag holds it
 
 
 Message = tuple[Topic, float, bytes]  # with the time at which it was recorded
@@ -112,9 +114,11 @@ def _read(file: IO[bytes], size: int) -> bytes:
     return data
 
 
-def _topic(name: str, type_name: str, ros1: bool) -> Topic:
+def _topic(name: str, type_name: str, ros1: bool, definition: bytes) -> Topic:
     package, _, rest = type_name.partition("/")
-    return Topic("/" + name.lstrip("/"), f"{package}/msg/{rest.rpartition('/')[2]}", ros1)
+    # The parts of a split bag must give equal topics, and the common types never vary.
+    text = definition.decode(errors="replace") if package in VARYING_PACKAGES else ""
+    return Topic("/" + name.lstrip("/"), f"{package}/msg/{rest.rpartition('/')[2]}", ros1, text)
 
 
 class _Mcap:
@@ -124,7 +128,7 @@ class _Mcap:
 
     def __init__(self, wanted: Wanted, faults: list[str]) -> None:
         self._wanted, self._faults = wanted, faults
-        self._types: dict[int, str] = {}
+        self._types: dict[int, tuple[str, bytes]] = {}
         self._topics: dict[int, Topic] = {}
 
     def messages(self, file: IO[bytes], in_chunk: bool = False) -> Iterator[Message]:
@@ -161,11 +165,14 @@ class _Mcap:
     def _declare(self, code: int, record: IO[bytes]) -> None:
         (key,) = struct.unpack("<H", _read(record, 2))
         if code == self.SCHEMA:
-            self._types[key] = self._text(record)
+            name, encoding = self._text(record), self._text(record)
+            definition = record.read()[4:]
+            self._types[key] = name, definition if encoding.endswith("msg") else b""
             return
         (schema,) = struct.unpack("<H", _read(record, 2))
         name, encoding = self._text(record), self._text(record)
-        topic = _topic(name, self._types.get(schema, ""), encoding == "ros1")
+        type_name, definition = self._types.get(schema, ("", b""))
+        topic = _topic(name, type_name, encoding == "ros1", definition)
         if self._wanted(topic):
             self._topics[key] = topic
 
@@ -188,8 +195,9 @@ def _ros1_messages(
             seconds, nanoseconds = struct.unpack("<II", header[b"time"])
             yield topics[header[b"conn"]], seconds + nanoseconds / 1e9, _read(file, size)
         elif code == b"\x07":
-            type_name = _ros1_fields(_read(file, size))[b"type"].decode()
-            topic = _topic(header[b"topic"].decode(), type_name, True)
+            about = _ros1_fields(_read(file, size))
+            definition = about.get(b"message_definition", b"")
+            topic = _topic(header[b"topic"].decode(), about[b"type"].decode(), True, definition)
             if wanted(topic):
                 topics[header[b"conn"]] = topic
         elif code != b"\x05" or in_chunk:
@@ -230,7 +238,11 @@ def _sqlite_messages(path: Path, wanted: Wanted) -> Iterator[Message]:
         with closing(sqlite3.connect(address, uri=True)) as database:
             database.execute("PRAGMA writable_schema = ON")  # lets a file that is too short open
             listed = database.execute("SELECT id, name, type FROM topics").fetchall()
-            found = {key: _topic(str(name), str(kind), False) for key, name, kind in listed}
+            definitions = _sqlite_definitions(database)
+            found = {
+                key: _topic(str(name), str(kind), False, definitions.get(kind) or b"")
+                for key, name, kind in listed
+            }
             topics = {key: topic for key, topic in found.items() if wanted(topic)}
             query = (
                 "SELECT topic_id, CAST(timestamp AS REAL), CAST(data AS BLOB) FROM messages "
@@ -240,6 +252,17 @@ def _sqlite_messages(path: Path, wanted: Wanted) -> Iterator[Message]:
             for key, time_ns, data in database.execute(query, list(topics)):
                 _limited(len(data), MAX_MESSAGE_BYTES)
                 yield topics[key], time_ns / 1e9, data
+
+
+def _sqlite_definitions(database: sqlite3.Connection) -> dict[str, bytes]:
+    query = (
+        "SELECT topic_type, CAST(encoded_message_definition AS BLOB) FROM message_definitions "
+        "WHERE encoding = 'ros2msg'"
+    )
+    try:
+        return dict(database.execute(query))
+    except sqlite3.OperationalError:  # the table came after Humble
+        return {}
 
 
 def _bytes_of_cut_page(path: Path) -> int:

@@ -1,4 +1,4 @@
-"""Write a ROS 2 bag in MCAP, with the nodes' own messages, topics and frames. No ROS is needed."""
+"""Write a ROS 2 bag with the nodes' own messages, topics and frames. No ROS is needed."""
 
 from __future__ import annotations
 
@@ -28,8 +28,8 @@ from ...core.records import (
 from ..messages import filling
 from ..messages.heading import fill_heading
 from ..messages.reading import split_stamp
-from .reader import typestore
 from .topics import FIX, IMU, ODOMETRY, TRANSFORMS, TRUTH_TOPIC, TWISTS
+from .types import typestore
 
 BASE_FRAME, IMU_FRAME, ANTENNA_FRAME = "base_link", "imu_link", "gps_link"
 _PATH = "nav_msgs/msg/Path"
@@ -37,11 +37,14 @@ _Input = ImuSample | SpeedSample | Fix | HeadingSample | ImuMounting | AntennaMo
 
 
 class BagWriter:
-    """Makes the bag's folder, which must not exist. Add things in the order of their arrival."""
+    """Makes the bag's folder, which must not exist. Add things in the order of their arrival.
 
-    def __init__(self, folder: Path) -> None:
+    `storage` is "mcap" or "sqlite3", which Humble plays with no further plugin.
+    """
+
+    def __init__(self, folder: Path, storage: str = "mcap") -> None:
         self._store = typestore(ros1=False)
-        self._writer = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)
+        self._writer = Writer(folder, version=8, storage_plugin=StoragePlugin[storage.upper()])
         self._topics: dict[str, tuple[Any, Any]] = {}  # each one's connection and message
         self._mountings: dict[str, Transform] = {}
 

@@ -18,9 +18,11 @@ Orientation = tuple[float, float, float, float, float]  # a quaternion, and the 
 
 
 def orientation_of(message: Any) -> Orientation | None:
-    """That of an Imu or a QuaternionStamped, unless the message marks it as absent or invalid."""
+    """That of an Imu, a quaternion or a pose, unless the message marks it as absent or invalid."""
     if hasattr(message, "quaternion"):
         q, variance = message.quaternion, 0.0
+    elif hasattr(message, "pose"):
+        q, variance = message.pose.pose.orientation, message.pose.covariance[35]
     elif message.orientation_covariance[0] == -1:
         return None
     else:

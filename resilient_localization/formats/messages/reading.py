@@ -19,6 +19,12 @@ _STATUS_OF_QUALITY: dict[int, int] = {
     Quality.RTK_FIXED: _GBAS_FIX,
     Quality.RTK_FLOAT: _GBAS_FIX,
 }
+_QUALITY_OF_GPS_STATUS = {
+    18: Quality.DIFFERENTIAL,
+    19: Quality.RTK_FIXED,
+    20: Quality.RTK_FLOAT,
+    33: Quality.SBAS,
+}
 # NavSatStatus has one value for RTK, so the GGA quality rides in unused bits of `service`.
 _QUALITY_SHIFT, _QUALITY_MASK = 8, 0xF
 _RTK_FIXED_SIGMA_M, _RTK_FLOAT_SIGMA_M = 0.05, 0.5
@@ -76,22 +82,28 @@ def enu_velocity(message: Any) -> Vector3:
     return linear.x, linear.y, linear.z or nan
 
 
+def sigmas_of(covariance: Any) -> Vector3:
+    """East, north and up. A variance that is zero, negative or absurd is unknown."""
+    east, north, up = (sqrt(x) if 0 < x < _MAX_VARIANCE else nan for x in covariance[::4])
+    return (east, north, up) if isfinite(east + north) else (nan, nan, up)
+
+
 def fix_from(message: Any) -> Fix:
-    """A sensor_msgs/NavSatFix. A variance that is zero, negative or absurd is unknown."""
-    east, north, up = (
-        sqrt(variance) if 0 < variance < _MAX_VARIANCE else nan
-        for variance in message.position_covariance[::4]
+    """A sensor_msgs/NavSatFix."""
+    east, north, up = sigmas_of(message.position_covariance)
+    quality = quality_of_status(
+        int(message.status.status), max(east, north), message.status.service
     )
-    if not isfinite(east + north):
-        east = north = nan
-    quality = _quality(int(message.status.status), int(message.status.service), max(east, north))
     has_height = message.altitude != 0 or message.position_covariance[8] < _MAX_VARIANCE
     position = (message.latitude, message.longitude, message.altitude if has_height else nan)
     return Fix(stamp_s(message.header.stamp), *position, quality, nan, nan, east, north, up)
 
 
-def _quality(status: int, service: int, sigma_m: float) -> int:
-    carried = service >> _QUALITY_SHIFT
+def quality_of_status(status: int, sigma_m: float, service: int = 0) -> int:
+    """GGA's quality for the `status` of a NavSatStatus or a GPSStatus."""
+    if status in _QUALITY_OF_GPS_STATUS:
+        return _QUALITY_OF_GPS_STATUS[status]
+    carried = int(service) >> _QUALITY_SHIFT
     if carried == Quality.UNKNOWN & _QUALITY_MASK:
         carried = Quality.UNKNOWN
     if carried and carried <= max(Quality) and navsat_status(carried)[0] == status:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from datetime import datetime, timezone
 from math import cos, isnan, nan, radians, sin
 
+from ...core import rotations
 from ...core.records import Quality
 from ...settings.inputs import MPS_PER_UNIT
 
@@ -21,6 +22,7 @@ _QUALITY_OF_MODE = {
     "S": Quality.SIMULATED,
     "N": Quality.NO_FIX,
 }
+_MODES_BEST_FIRST = "RFPDAEMSN"
 _STANDING_MPS = 0.05  # receivers leave the course blank when they stand
 
 Fields = dict[str, float]
@@ -80,6 +82,23 @@ def _gga(cells: list[str]) -> Fields:
     }
 
 
+def _gns(cells: list[str]) -> Fields:
+    """It has a mode for each constellation, of which the best is the solution's."""
+    mode = next((mode for mode in _MODES_BEST_FIRST if mode in cells[6]), "")
+    fields = _gga([*cells[:6], "", *cells[7:10], "", cells[10]])
+    return fields | {"quality": _QUALITY_OF_MODE.get(mode, Quality.UNKNOWN)}
+
+
+def _hdt(cells: list[str]) -> Fields:
+    """THS has a mode where HDT has a T: V is invalid, E dead reckoning, and M typed in."""
+    heading_deg = _number(cells[1])
+    if abs(heading_deg) > 360:
+        raise ValueError("not an angle")
+    if isnan(heading_deg) or cells[2] in ("V", "E", "M", "N"):
+        return {"yaw_rad": nan}
+    return {"yaw_rad": rotations.wrapped(radians(90 - heading_deg))}
+
+
 def _rmc(cells: list[str]) -> Fields:
     valid = cells[2] == "A"
     fields = _position(cells[3:7]) | {
@@ -95,6 +114,8 @@ def _rmc(cells: list[str]) -> Fields:
 def _vtg(cells: list[str]) -> Fields:
     if cells[9] == "N":
         return {}
+    if cells[2] not in ("T", ""):  # before NMEA 2.0 it had no letters between its numbers
+        cells = ["", cells[1], "T", "", "", cells[3], "", cells[4]]
     cell, unit = (cells[7], "km/h") if cells[7] else (cells[5], "knots")
     return _velocity(_number(cell) * MPS_PER_UNIT[unit], _number(cells[1]))
 
@@ -110,6 +131,9 @@ def _zda(cells: list[str]) -> Fields:
 
 PARSERS: dict[str, Callable[[list[str]], Fields]] = {
     "GGA": _gga,
+    "GNS": _gns,
+    "HDT": _hdt,
+    "THS": _hdt,
     "RMC": _rmc,
     "VTG": _vtg,
     "GST": _gst,

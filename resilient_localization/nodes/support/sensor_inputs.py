@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from math import hypot, radians
+import importlib
+from collections.abc import Callable
+from math import hypot, nan, radians
 from typing import Any
 
-from geometry_msgs.msg import QuaternionStamped, TwistStamped, TwistWithCovarianceStamped
-from nav_msgs.msg import Odometry
-from sensor_msgs.msg import Imu, NavSatFix
+from geometry_msgs.msg import QuaternionStamped, TwistStamped
+from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
 from ...core import rotations
+from ...core.errors import SettingError
 from ...core.records import AntennaMounting, Fix, HeadingSample, ImuMounting, Level, Quaternion
 from ...formats.messages import heading
-from ...formats.messages.reading import VelocityJoiner, fix_from, imu_sample, speed_sample, stamp_s
+from ...formats.messages.axes import Axes, AxesTest, as_enu, ground_axes, looks_forward
+from ...formats.messages.reading import VelocityJoiner, enu_velocity, fix_from, imu_sample, stamp_s
+from ...formats.messages.receivers import NavPvtReader, gpsfix_from
+from ...formats.messages.speed import JointSpeed, stamped_speed
 from ...formats.messages.static_transforms import StaticFrames
-from ...settings.inputs import InputSettings
+from ...settings.inputs import FIX_MESSAGES, SPEED_MESSAGES, InputSettings
 from ...settings.localizer import UNSET
 from .base import CHECK_PERIOD_S, SILENT_S
 from .stage_node import StageNode
@@ -23,11 +28,6 @@ from .topics import STATIC_TF_QOS
 from .wire import read_imu, read_orientation, read_wheel_odometry
 
 LEARNABLE_TURN_RAD = radians(3.0)  # after a larger error in the mounting, all is wrong
-SPEED_MESSAGES = {
-    "odometry": Odometry,
-    "twist": TwistStamped,
-    "twist_with_covariance": TwistWithCovarianceStamped,
-}
 
 
 class Mounting:
@@ -103,7 +103,7 @@ class HeadingInput:
             node.subscribe(Imu, "imu/data_raw", self._on_imu, raw=True)
             node.every(CHECK_PERIOD_S, self._check_imu)
         elif settings.heading_type == "imu":  # the default, so its absence is no fault
-            node.subscribe(Imu, "gps/heading", self._on_heading)
+            _take_if_there(node, Imu, "gps/heading", self._on_heading, "Set heading_type.")
         elif settings.heading_type != "none":
             consequence = "The heading must come from motion."
             node.subscribe(
@@ -146,21 +146,43 @@ class FixInput:
         self.mounting = Mounting(node, AntennaMounting)
         self._node = node
         self.heading = HeadingInput(node)
-        self._joiner = VelocityJoiner()
+        self._joiner, self._axes, self._navpvt = VelocityJoiner(), AxesTest(), NavPvtReader()
+        self._type = InputSettings.from_values(node.values).fix_type
+        kind = _message_class("fix_type", FIX_MESSAGES[self._type])
         consequence = "Until a fix comes there is no map frame."
-        node.subscribe(NavSatFix, "gps/fix", self._on_fix, Level.WARN, consequence)
-        node.subscribe(TwistStamped, "gps/vel", self._on_velocity)
+        node.subscribe(kind, "gps/fix", self._on_fix, Level.WARN, consequence)
+        remedy = "With u-blox's driver, set fix_type to navpvt: that message has the velocity."
+        _take_if_there(node, TwistStamped, "gps/vel", self._on_velocity, remedy)
 
     def pass_time(self, t: float) -> None:
         """Take another sensor's stamp, so that a fix does not wait long for its velocity."""
         self._feed(self._joiner.due(t))
 
-    def _on_fix(self, message: NavSatFix) -> None:
-        self.mounting.follow(message.header.frame_id)
-        self._feed(self._joiner.add_fix(fix_from(message)))
+    def _on_fix(self, message: Any) -> None:
+        if self._type == "navpvt":  # it names no frame
+            fix = self._navpvt.fix(message, self._node.now_s())
+        else:
+            self.mounting.follow(message.header.frame_id)
+            fix = gpsfix_from(message) if self._type == "gpsfix" else fix_from(message)
+        self._axes.add_fix(fix)
+        self._feed(self._joiner.add_fix(fix))
 
     def _on_velocity(self, message: TwistStamped) -> None:
-        self._feed(self._joiner.add_velocity(message))
+        """One that may be on the vehicle's axes is held back until the fixes tell."""
+        node, frame, velocity = self._node, message.header.frame_id, enu_velocity(message)
+        self._axes.add_twist(*velocity[:2])
+        fitting = self._axes.fitting()
+        axes = ground_axes(fitting, frame)
+        if axes is Axes.ENU:
+            node.say("gnss_velocity_axes", Level.OK, "gps/vel is east-north-up.")
+        else:
+            found = f"{axes.value}, and is read so" if axes else "on the vehicle's axes, and unused"
+            remedy = "" if axes else "A forward speed belongs on wheel/odometry."
+            node.say("gnss_velocity_axes", Level.WARN, f"gps/vel is {found}.", remedy)
+        may_be_body = not fitting or Axes.BODY in fitting
+        is_doubtful = may_be_body and looks_forward(*velocity[:2], frame, node.base_frame)
+        enu = as_enu(velocity, axes) if axes and not is_doubtful else (nan, nan, nan)
+        self._feed(self._joiner.add_enu_velocity(stamp_s(message.header.stamp), *enu))
 
     def _feed(self, fixes: list[Fix]) -> None:
         for fix in fixes:
@@ -184,12 +206,61 @@ def take_imu(node: StageNode, fixes: FixInput | None = None) -> None:
 
 def take_speed(node: StageNode) -> None:
     """Subscribe to `wheel/odometry`, unless the vehicle has none."""
-    kind = SPEED_MESSAGES.get(InputSettings.from_values(node.values).speed_type)
-    raw = kind is Odometry
+    settings = InputSettings.from_values(node.values)
+    if settings.speed_type == "none":
+        return
+    kind = _message_class("speed_type", SPEED_MESSAGES[settings.speed_type])
+    raw = settings.speed_type == "odometry"
+    joints = JointSpeed(settings) if settings.speed_type == "joint_state" else None
+    axes, has_come = AxesTest(), False
 
     def on_speed(message: Any) -> None:
-        node.feed(speed_sample(read_wheel_odometry(message) if raw else message))
+        nonlocal has_come
+        has_come, message = True, read_wheel_odometry(message) if raw else message
+        if hasattr(message, "twist"):
+            axes.add_twist(*enu_velocity(message)[:2])
+        received_t = nan if hasattr(message, "header") else node.now_s()
+        if sample := joints.add(message) if joints else stamped_speed(message, received_t):
+            node.feed(sample)
 
-    if kind:
-        consequence = "Set speed_type if the wheel speed is of another type, or if there is none."
-        node.subscribe(kind, "wheel/odometry", on_speed, Level.WARN, consequence, raw=raw)
+    def check() -> None:
+        if joints and has_come and joints.missing():
+            problem = f"wheel/odometry has no joint named {joints.missing()[0]}."
+            node.say("speed_input", Level.WARN, problem, "Check wheel_joints.")
+        elif axes.is_sideways:
+            problem = "wheel/odometry points sideways too often to be on the vehicle's axes."
+            node.say("speed_input", Level.WARN, problem, "A ground velocity belongs on gps/vel.")
+        else:
+            node.say("speed_input", Level.OK, "wheel/odometry gives a forward speed.")
+
+    consequence = "Set speed_type if the wheel speed is of another type, or if there is none."
+    node.subscribe(kind, "wheel/odometry", on_speed, Level.WARN, consequence, raw=raw)
+    node.every(CHECK_PERIOD_S, check)
+
+
+def _take_if_there(
+    node: StageNode, kind: type, topic: str, callback: Callable[[Any], None], remedy: str
+) -> None:
+    """The topic's absence is no fault, but a publisher of another type is meant for us."""
+    node.subscribe(kind, topic, callback)
+    name = node.resolve_topic_name(topic)
+
+    def check() -> None:
+        kinds = {info.topic_type for info in node.get_publishers_info_by_topic(name)}
+        if others := sorted(k for k in kinds if k.rpartition("/")[2] != kind.__name__):
+            problem = f"{name} is not used: it is published as {others[0]}, not {kind.__name__}."
+            node.say(f"type of {name}", Level.WARN, problem, remedy)
+        else:
+            node.say(f"type of {name}", Level.OK, f"{name} has no publisher of another type.")
+
+    node.every(CHECK_PERIOD_S, check)
+
+
+def _message_class(setting: str, name: str) -> type:
+    """A driver's messages are needed only by those who have that driver."""
+    package, _, kind = name.split("/")
+    try:
+        found: type = getattr(importlib.import_module(f"{package}.msg"), kind)
+    except ImportError:
+        raise SettingError(f"this {setting} needs the ROS package {package}: install it") from None
+    return found

@@ -12,10 +12,9 @@ from bag_samples import LAYOUTS, START_T, measurements, save, serialized
 from resilient_localization.core.errors import InputError
 from resilient_localization.core.records import AntennaMounting, Fix, ImuMounting, ImuSample
 from resilient_localization.formats.bags import topics as bag_topics
-from resilient_localization.formats.bags.reader import open_bag, typestore
-from resilient_localization.formats.bags.storage import Topic
+from resilient_localization.formats.bags.reader import open_bag
+from resilient_localization.formats.bags.types import typestore
 from resilient_localization.formats.bags.writer import BagWriter
-from resilient_localization.settings.inputs import BagSettings
 
 RECORDS = measurements(1200)
 
@@ -26,7 +25,7 @@ def recorded(tmp_path_factory):
 
 
 def read(path, **settings):
-    source = open_bag(path, BagSettings(**settings), "base_link")
+    source = open_bag(path, settings)
     return list(source.records()), " ".join(notice.message for notice in source.notices)
 
 
@@ -98,10 +97,10 @@ def test_mountings_come_first_and_a_late_fix_late_with_its_stamp_and_velocity(tm
         bag.add_truth(START_T + 0.75, 7.0, 8.0, 9.0)
         for record in (late, *mountings):
             bag.add(record, late.t)
-    source = open_bag(tmp_path / "bag", BagSettings(), "base_link")
+    source = open_bag(tmp_path / "bag", {})
     assert_same(source.records(), [*mountings, early, fix, late])
     np.testing.assert_equal(list(source.truth), [[[START_T + 0.75, 7, 8]]])
-    notice = open_bag(tmp_path / "bag", BagSettings(), "body").notices[0]
+    notice = open_bag(tmp_path / "bag", {"base_frame": "body"}).notices[0]
     assert "no chain from 'body' to 'imu_link'" in notice.message
 
 
@@ -122,35 +121,3 @@ def test_sentences_become_fixes_and_garbage_is_counted(tmp_path, recorded):
 def test_a_bag_with_no_imu_lists_what_it_has(tmp_path, recorded):
     with pytest.raises(InputError, match="no sensor_msgs/Imu messages; it has /gps/fix, /wheel"):
         read(save(recorded[:2], tmp_path / "bag"))
-
-
-def choose(names, **settings):
-    kinds = {"imu": bag_topics.IMU, "vel": bag_topics.TWISTS[0], "odom": bag_topics.ODOMETRY}
-    kinds |= {"nmea": bag_topics.SENTENCE, "": bag_topics.FIX}
-    topics = [Topic(n, next(kinds[k] for k in kinds if k in n), False) for n in names.split()]
-    chosen = bag_topics.choose_topics(dict.fromkeys(topics, 7), BagSettings(**settings), ())
-    return " ".join(topic.name for topic in chosen.values())
-
-
-@pytest.mark.parametrize(
-    ("names", "chosen"),
-    [
-        ("/imu/data /r/imu/data_raw", "/r/imu/data_raw"),
-        ("/imu /fix /vel /cmd_vel /odom", "/imu /fix /vel /odom"),
-        ("/imu /odometry/local /odometry/filtered /gps/filtered /truth/fix", "/imu"),
-        ("/imu /ublox/fix /ublox/fix_velocity /nmea", "/imu /ublox/fix /ublox/fix_velocity"),
-        ("/imu /nmea /car/velocity /ground_truth/odom", "/imu /nmea /car/velocity"),
-        ("/imu /lidar/odom /wheel/odometry", "/imu /wheel/odometry"),
-    ],
-)
-def test_topics_are_found_by_type_and_by_their_usual_names(names, chosen):
-    assert choose(names) == chosen
-
-
-def test_several_topics_of_one_type_are_listed_with_how_to_choose():
-    names = "/a/imu /b/imu /odom"
-    with pytest.raises(InputError, match=r"/a/imu \(Imu, 7 messages\), /b/imu.*--set imu_topic="):
-        choose(names)
-    assert choose(names, imu_topic="b/imu", speed_topic="none") == "/b/imu"
-    with pytest.raises(InputError, match=r"imu_topic is /odom, but .* it has /a/imu"):
-        choose(names, imu_topic="/odom")

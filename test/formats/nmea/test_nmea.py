@@ -1,13 +1,13 @@
 from collections import Counter
 from functools import reduce
-from math import isnan, nan
+from math import isnan, nan, radians
 from operator import xor
 
 import numpy as np
 import pytest
 
 from resilient_localization.core.errors import InputError
-from resilient_localization.core.records import Fix, Quality
+from resilient_localization.core.records import Fix, HeadingSample, Quality
 from resilient_localization.formats.files import BLOCK_CHARS
 from resilient_localization.formats.nmea.log import add_nmea_log
 from resilient_localization.formats.nmea.sentences import FixAssembler
@@ -107,7 +107,7 @@ def test_real_logs_agree_with_another_parser(shared_data):
     for path in sorted((shared_data / "logs/gpsd_nmea").glob("*.log")):
         source = Source()
         add_nmea_log(source, path, nan)
-        fixes = {round(fix.t % 86400, 2): fix for fix in source.records()}
+        fixes = {round(fix.t % 86400, 2): fix for fix in source.records() if type(fix) is Fix}
         for line in path.read_bytes().splitlines():
             if line[:1] + line[3:6] == b"$GGA":
                 other = pynmeagps.NMEAReader.parse(line + b"\r\n")
@@ -120,3 +120,68 @@ def test_real_logs_agree_with_another_parser(shared_data):
                     expected = (other.lat, other.lon, other.alt + other.sep)
                     assert fix[1:4] == pytest.approx(expected, abs=1e-8)
     assert set(qualities) == {0, 1, 2, 4, 5, 6}
+
+
+@pytest.mark.parametrize(
+    ("modes", "quality"), [("AANN", 1), ("NDA", 2), ("FR", 4), ("FFNN", 5), ("NN", 0)]
+)
+def test_gns_is_a_whole_fix_with_the_best_of_its_modes(tmp_path, modes, quality):
+    whole = sentence(f"GNGNS,120000.00,3330.000,S,07015.000,W,{modes},12,0.8,100.5,-20.25,,,V")
+    of_one_system = sentence("GPGNS,120000.00,,,,,,7,,,,1.0,0000")
+    for text in (whole + of_one_system, of_one_system + whole):
+        (fix,), _ = read(tmp_path, text + gst())
+        assert fix[:8] == (NOON_T, -33.5, -70.25, 80.25, quality, 12, 0.8, 0.02)
+
+
+def speeding_up(count, vtg_leads):
+    """Northwards, at i + 1 m/s in second i."""
+    lines = []
+    for i in range(count):
+        minutes = (i * i / 2 + i) / 1853.25
+        position = sentence(f"GPGGA,1200{i:02},00{minutes:09.6f},N,01000.0,E,1,9,1,0,M,0,M,,")
+        vtg = sentence(f"GPVTG,0.0,T,,M,,N,{3.6 * (i + 1):.1f},K,A")
+        lines += [vtg, position] if vtg_leads else [position, vtg]
+    return lines
+
+
+@pytest.mark.parametrize("vtg_leads", [True, False])
+@pytest.mark.parametrize(
+    ("count", "cut"), [(2, slice(None)), (20, slice(1, None)), (20, slice(1, -1)), (20, slice(-1))]
+)
+def test_a_vtg_joins_its_own_epoch_wherever_the_log_was_cut(tmp_path, vtg_leads, count, cut):
+    fixes, _ = read(tmp_path, "".join(speeding_up(count, vtg_leads)[cut]))
+    moving = [fix for fix in fixes if not isnan(fix.vn_mps)]
+    assert len(moving) >= max(count - 2, 2)
+    assert [fix.vn_mps for fix in moving] == pytest.approx([fix.t - NOON_T + 1 for fix in moving])
+
+
+@pytest.mark.parametrize("vtg_leads", [True, False])
+def test_live_the_pause_between_epochs_tells_whose_a_vtg_is(vtg_leads):
+    assembler, fixes = FixAssembler(), []
+    for i, line in list(enumerate(speeding_up(8, vtg_leads)))[1:]:
+        fixes += assembler.add(line, NOON_T + i // 2 + 0.05 + i % 2 * 0.07)
+    assert [(fix.t - NOON_T, round(fix.vn_mps)) for fix in fixes[-4:]] == [
+        (i, i + 1) for i in range(4, 8)
+    ]
+
+
+@pytest.mark.parametrize("leads", [True, False])
+@pytest.mark.parametrize("form", ["GPHDT,{},T", "GNTHS,{},A"])
+def test_a_logs_headings_become_yaws_at_their_own_times(tmp_path, form, leads):
+    lines = []
+    for i in range(7):  # twice as often as the fixes
+        epoch = [sentence(form.format(10 * i)), gga(f"12000{i // 2}") * (i % 2 == 0)]
+        lines += epoch if leads else epoch[::-1]
+    records, _ = read(tmp_path, "".join(lines))
+    headings = [record[:2] for record in records if type(record) is HeadingSample]
+    expected = [(NOON_T + i / 2, radians(90 - 10 * i)) for i in range(7)]
+    np.testing.assert_allclose(headings, expected, rtol=0, atol=1e-6)
+
+
+def test_live_a_heading_has_the_receivers_time_and_an_invalid_one_is_dropped():
+    assembler = FixAssembler()
+    for time, now in (("115959", NOON_T - 0.9), ("120000", NOON_T + 0.1)):
+        assembler.add(gga(time), now)
+    bodies = ("GPHDT,,T", "GNTHS,5,V", "GNTHS,5,E", "GPHDT,5,T", "GNTHS,180,A")
+    (heading,) = (r for body in bodies for r in assembler.add(sentence(body), NOON_T + 0.1))
+    assert heading[:2] == pytest.approx((NOON_T, radians(-90)), rel=0, abs=1e-6)
