@@ -91,6 +91,21 @@
     # Publish no height, roll or pitch in odometry and tf, as 2D costmaps expect.
     two_d_mode: false
 
+    # Publish no map -> odom while the heading is unknown.
+    wait_for_heading: false
+
+    # The trusted topic is false unless hpl is under this. (0.01 to 10000 m)
+    alert_limit_m: 1.0
+
+    # File that keeps the datum, and the pose of the parked vehicle, for the next start.
+    state_file: ""
+
+    # How far ahead of their data the transforms are dated. (0 to 10 s)
+    transform_time_offset: 0.0
+
+    # Name of a static UTM frame below the map. Empty: none.
+    utm_frame: ""
+
     # A route graph: GeoJSON lines, a Nav2 route graph, or an OpenStreetMap extract.
     route_file: ""
 

@@ -34,7 +34,7 @@ ONE_CLOCK = (
 )
 
 
-class Timeline:
+class ClockAlignment:
     """Passes records on with stamps that rise within each stream and agree between streams."""
 
     def __init__(self, max_fix_delay_s: float, findings: Findings) -> None:
@@ -142,7 +142,9 @@ class Timeline:
             return self._reconcile(stream, max(held.now - held.record.t for held in stream.held))
         t = first.record.t + stream.offset_s
         is_backlog = -inf < stream.last < t < self.now
-        has_waited = stream.last > -inf or span_s >= NEWCOMER_EVIDENCE_S
+        # Fixes reach a separate gate sooner than the odometry, which may yet show the same leap.
+        is_known = stream.last > -inf and stream is not self.streams[Fix]
+        has_waited = is_known or span_s >= NEWCOMER_EVIDENCE_S
         if others_s <= 0.25 * span_s and has_waited and not is_backlog:
             return self._jump(t)
         return []
@@ -266,6 +268,9 @@ class Timeline:
         elif self.now - stream.lag[0] >= LAG_EVIDENCE_S:
             return self._restamp(stream, stream.offset_s + lag_s, "other sensors", self.now)
         return []
+
+
+Timeline = ClockAlignment
 
 
 def _prevails(newcomer: Stream, first: Stream, behind_s: float) -> bool:

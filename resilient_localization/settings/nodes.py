@@ -20,6 +20,17 @@ class NodeSettings(Group):
     two_d_mode: bool = setting(
         False, "Publish no height, roll or pitch in odometry and tf, as 2D costmaps expect."
     )
+    wait_for_heading: bool = setting(False, "Publish no map -> odom while the heading is unknown.")
+    alert_limit_m: float = setting(
+        1.0, "The trusted topic is false unless hpl is under this.", "m", (0.01, 10_000)
+    )
+    state_file: str = setting(
+        "", "File that keeps the datum, and the pose of the parked vehicle, for the next start."
+    )
+    transform_time_offset: float = setting(
+        0.0, "How far ahead of their data the transforms are dated.", "s", (0, 10)
+    )
+    utm_frame: str = setting("", "Name of a static UTM frame below the map. Empty: none.")
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,35 @@
 """Every launch file under the real `ros2 launch`."""
 
+import shutil
+
 import pytest
 from ros_rig import ROOT, STAGES, short_drive, stamp
 
 pytest.importorskip("launch_ros", reason="launch_ros is not on PyPI: source a ROS 2 to run this")
 
 from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import NavSatFix
+
+PARENT = """
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogInfo
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+
+def generate_launch_description():
+    return LaunchDescription([
+        IncludeLaunchDescription(PythonLaunchDescriptionSource("{included}")),
+        DeclareLaunchArgument("params_file", default_value="of_nav2.yaml"),
+        LogInfo(msg=["Next comes ", LaunchConfiguration("params_file")]),
+    ])
+"""
+
+
+def parameters(rig, *names):
+    request = GetParameters.Request(names=list(names))
+    values = rig.call(GetParameters, "localizer/get_parameters", request).values
+    return [value.string_value or value.bool_value for value in values]
 
 
 def assert_ends_cleanly(launch, processes):
@@ -21,10 +44,18 @@ def test_robot_in_a_namespace_with_the_user_s_file(rig, separate, names):
     file.write_text(
         "/**:\n  ros__parameters:\n    map_frame: field\n    datum: [36.4, 140.5, 70]\n"
     )
+    topics = {"imu_topic": "imu/data", "odom_topic": "odom", "fix_topic": "/ublox/fix"}
     launch = rig.launch(
-        "robot.launch.py", separate=separate, namespace="truck", params_file=file, nmea_input=True
+        "robot.launch.py",
+        separate=separate,
+        namespace="truck",
+        params_file=file,
+        nmea_input=True,
+        **topics,
     )
-    sensors, drive = rig.sensors(namespace="truck"), short_drive()
+    rules = ("imu/data_raw:=imu/data", "wheel/odometry:=odom", "gps/fix:=/ublox/fix")
+    sensors = rig.sensors(*(word for rule in rules for word in ("-r", rule)), namespace="truck")
+    drive = short_drive()
     poses = rig.collect(Odometry, "truck/odometry/global")
     rig.connect(*(f"truck/{name}" for name in (*names, "nmea_input")))
     rig.play(sensors, drive.records, poses)
@@ -38,6 +69,62 @@ def test_robot_refuses_a_parameter_file_that_is_not_there(rig):
     launch = rig.launch("robot.launch.py", params_file="nowhere.yaml")
     assert launch.wait() != 0
     assert "nowhere.yaml" in launch.log
+
+
+@pytest.mark.parametrize("file", ["robot.launch.py", "nav2_gps.launch.py"])
+def test_the_default_parameter_file_does_not_reach_a_later_launch_file(rig, file):
+    (rig.folder / "parent.launch.py").write_text(PARENT.format(included=ROOT / "launch" / file))
+    launch = rig.ros2("launch", "./parent.launch.py")
+    rig.connect("localizer")
+    assert "Next comes of_nav2.yaml" in launch.log
+
+
+@pytest.mark.parametrize("section", ["/**", "localizer"])
+@pytest.mark.parametrize(
+    ("file", "in_file"), [("robot.launch.py", True), ("nav2_gps.launch.py", False)]
+)
+@pytest.mark.parametrize("is_given", [False, True])
+def test_use_sim_time_is_the_file_s_unless_it_is_given(rig, file, in_file, section, is_given):
+    mine = rig.folder / "mine.yaml"
+    mine.write_text(f"{section}:\n  ros__parameters:\n    use_sim_time: {in_file}\n")
+    rig.launch(file, params_file=mine, **({"use_sim_time": not in_file} if is_given else {}))
+    assert parameters(rig, "use_sim_time") == [in_file != is_given]
+
+
+def test_without_rviz_no_node_is_started(rig):
+    if shutil.which("rviz2"):
+        pytest.skip("RViz 2 is installed")
+    launch = rig.launch("demo.launch.py", rviz=True)
+    assert launch.wait() != 0
+    assert "needs the package rviz2" in launch.log and "process started" not in launch.log
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ((ROOT / "config" / "localizer.yaml").read_text(), ["base_footprint", True]),
+        (
+            (ROOT / "test/project/released/localizer.yaml")
+            .read_text()
+            .replace("/**:", "localizer:"),
+            ["base_footprint", True],
+        ),
+        (
+            (ROOT / "config" / "localizer.yaml").read_text().replace('"base_link"', "chassis"),
+            ["chassis", True],
+        ),
+        (
+            "/**: {ros__parameters: {base_frame: base_link, two_d_mode: false}}",
+            ["base_link", False],
+        ),
+    ],
+    ids=["copy", "released copy", "edited copy", "own choice"],
+)
+def test_only_a_choice_undoes_the_tutorial_s_frames(rig, text, expected):
+    (rig.folder / "mine.yaml").write_text(text)
+    rig.launch("nav2_gps.launch.py", params_file=rig.folder / "mine.yaml", use_imu_yaw=True)
+    names = ("base_frame", "two_d_mode", "use_imu_yaw", "use_sim_time")
+    assert parameters(rig, *names) == [*expected, True, True]
 
 
 def test_replay_plays_a_bag_to_its_end_and_stops(rig):

@@ -68,8 +68,11 @@ def test_before_a_replay_starts_no_topic_is_an_error(rig, monkeypatch):
     assert "waiting" not in rig.status("localizer")
 
 
-def test_the_silence_of_every_sensor_is_reported_and_the_estimate_resumes(rig, monkeypatch):
-    rig.add(LocalizerNode, datum=DATUM)
+@pytest.mark.parametrize("is_simulated", [False, True])
+def test_the_silence_of_every_sensor_is_reported_and_the_estimate_resumes(
+    rig, monkeypatch, is_simulated
+):
+    rig.add(LocalizerNode, datum=DATUM, use_sim_time=is_simulated)
     poses, sensors, drive = rig.collect(Odometry, "odometry/global"), rig.sensors(), short_drive()
     rig.connect()
     stop_t = drive.records[0].t + 1.5  # while it is parked
@@ -88,7 +91,7 @@ def test_the_silence_of_every_sensor_is_reported_and_the_estimate_resumes(rig, m
 
 
 def test_a_looping_bag_is_a_clean_restart(rig):
-    rig.add(LocalizerNode, datum=DATUM)
+    rig.add(LocalizerNode, datum=DATUM, use_sim_time=True)
     poses, sensors, drive = rig.collect(Odometry, "odometry/global"), rig.sensors(), short_drive()
     rig.connect()
     rig.play(sensors, drive.records, poses)

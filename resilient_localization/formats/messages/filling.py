@@ -28,6 +28,7 @@ from .reading import fix_covariance, navsat_status, split_stamp
 UNKNOWN_VARIANCE = 1e12
 SIDESLIP_VARIANCE = 0.05**2  # of the sideways and upward speeds, which are taken as zero
 WHEEL_VARIANCE = 0.05**2
+NO_FIX_S = 2.0  # a receiver at 1 Hz whose fixes come a second late is still in time
 _COVARIANCE_KNOWN = 3
 
 
@@ -162,9 +163,13 @@ def fill_global_odometry(
 
 
 def fill_filtered_fix(message: Any, pose: Pose, frame: str) -> None:
-    """A sensor_msgs/NavSatFix with base_link's place on the Earth, for a located pose."""
+    """A sensor_msgs/NavSatFix with base_link's place on the Earth, for a located pose.
+
+    Its status is that of the last fix that was used, and "no fix" during dead reckoning.
+    """
+    quality = pose.quality if pose.fix_age_s <= NO_FIX_S else Quality.NO_FIX
     sigmas_m = map(sqrt, _variances(*pose.var_enu_m2))
-    fix = Fix(pose.t, pose.lat_deg, pose.lon_deg, pose.alt_m, Quality.UNKNOWN, 0, 0, *sigmas_m)
+    fix = Fix(pose.t, pose.lat_deg, pose.lon_deg, pose.alt_m, quality, 0, 0, *sigmas_m)
     fill_fix(message, fix, frame)
     message.position_covariance[1] = message.position_covariance[3] = _number(pose.cov_en_m2)
     message.position_covariance_type = _COVARIANCE_KNOWN

@@ -43,7 +43,7 @@ class BaseNode(Node):
         self._notices: dict[str, Notice] = {}
         self._inputs: list[Input] = []
         self.single_source: set[str] = set()  # topics on which a second publisher is a mistake
-        self._subscribed: list[tuple[Any, Callable[[Any], None]]] = []
+        self.subscribed: list[tuple[Any, Callable[[Any], None]]] = []
         self._periodic: dict[float, list[Callable[[], None]]] = {}
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._made_s = self._started_s = self._heard_s = self._fault_s = time.monotonic()
@@ -81,10 +81,10 @@ class BaseNode(Node):
         def guarded_in_order(message: Any) -> None:
             guarded(message)
             if isinstance(self.executor, Executor):  # which the events executor is not
-                drain(self._subscribed)
+                drain(self.subscribed)
 
         first = guarded_in_order if self.NEEDS_ORDER else guarded
-        self._subscribed.append(
+        self.subscribed.append(
             (self.create_subscription(kind, topic, first, qos, raw=raw), guarded)
         )
         if if_missing:

@@ -17,7 +17,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ...core.map_frame import MapFrame, Transform
 from ...core.records import Fix, JudgedFix, Pose
-from ...formats.messages.filling import fill_header, fill_pose, fill_vector
+from ...formats.messages.filling import NO_FIX_S, fill_header, fill_pose, fill_vector
 from ...health.values import fix_fault
 from .base import CHECK_PERIOD_S, BaseNode
 from .topics import Output
@@ -26,7 +26,6 @@ MAX_POSES = 500
 POSE_SPACING_M, POSE_SPACING_S = 0.2, 0.25
 MAX_FIXES = 600
 CIRCLE_POINTS = 48
-NO_FIX_S = 3.0
 
 GREEN, RED = (0.1, 0.8, 0.3, 1.0), (1.0, 0.2, 0.2, 1.0)
 BLUE, WHITE = (0.3, 0.7, 1.0, 1.0), (1.0, 1.0, 1.0, 1.0)
@@ -70,7 +69,7 @@ class PathHistory:
         """Take every pose. Those that add nothing to the picture are left out."""
         self._t, kept = t, self._kept
         if kept is None or (
-            t - kept[0] >= POSE_SPACING_S
+            abs(t - kept[0]) >= POSE_SPACING_S
             and dist(base.position_m, kept[1].position_m) >= POSE_SPACING_M
         ):
             self._kept = (t, base)

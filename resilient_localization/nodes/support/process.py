@@ -17,8 +17,9 @@ from rclpy.signals import SignalHandlerOptions
 from ...core.errors import LocalizationError
 from .arguments import mended_arguments, unreached_settings
 from .base import CHECK_PERIOD_S, BaseNode
+from .spinning import spin
 
-try:  # A third of the cost for each message, and it keeps the order of arrival. Not in Humble.
+try:  # The cheapest for each message, and it keeps the order of arrival. Not in Humble.
     from rclpy.experimental import EventsExecutor as Executor
 except ImportError:
     Executor = SingleThreadedExecutor
@@ -46,6 +47,8 @@ def run(make_node: Callable[[], BaseNode]) -> None:
     node.every(CHECK_PERIOD_S, lambda: node.finish() if signals else None)
     gc.freeze()  # a full collection need not walk all that was imported
     try:
+        if Executor is SingleThreadedExecutor:
+            spin(node, executor)
         while not node.finished.done():
             # With no time-out, the events executor of the PyPI wheels never wakes.
             executor.spin_until_future_complete(node.finished, timeout_sec=3600.0)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from functools import partial
-from math import isfinite
+from math import inf, isfinite
 from typing import Any, Protocol
 
 from std_srvs.srv import Trigger
@@ -17,6 +18,7 @@ from ...core.records import (
     Calibration,
     GyroBias,
     ImuMounting,
+    ImuSample,
     JudgedFix,
     LocalOdometry,
     Notice,
@@ -27,7 +29,9 @@ from ...core.records import (
     Vector3,
 )
 from ...health.advice import SETUP_KEYS
+from ...health.clock_steps import ClockSteps
 from ...health.screening import Screen
+from ...settings.declaration import Group
 from ...settings.inputs import InputSettings
 from ...settings.localizer import Settings
 from ...settings.nodes import NodeSettings
@@ -38,6 +42,7 @@ from .transforms import Transforms
 
 GROUPS = (Settings, InputSettings, NodeSettings)
 STUCK_FAILURES = 10  # so many failures with no estimate between them are not one message's fault
+RESET_REASON = "the reset service was called"
 _ESTIMATES = (Attitude, GyroBias, LocalOdometry, Pose)
 
 
@@ -90,8 +95,10 @@ class StageNode(BaseNode):
 
     NEEDS_ORDER = True
 
-    def __init__(self, name: str, make_stage: StageMaker, **options: Any) -> None:
-        super().__init__(name, GROUPS, **options)
+    def __init__(
+        self, name: str, make_stage: StageMaker, *groups: type[Group], **options: Any
+    ) -> None:
+        super().__init__(name, (*GROUPS, *groups), **options)
         self.settings = Settings.from_values(self.values)
         self.node_settings = NodeSettings.from_values(self.values)
         inputs = InputSettings.from_values(self.values)
@@ -102,6 +109,14 @@ class StageNode(BaseNode):
                 "map_frame, odom_frame and base_frame must be three different names with no "
                 f"leading slash, not {frames}"
             )
+        if (utm := self.node_settings.utm_frame) in frames or utm.startswith("/"):
+            raise SettingError(
+                f"utm_frame needs a name of its own with no leading slash, not {utm}"
+            )
+        self.imu_heard_s = inf  # on the steady clock; inf until there is an IMU
+        # Simulated time has no NTP: when it goes back, a bag has looped.
+        self._clock_steps = None if self.is_simulated else ClockSteps()
+        self._step_count = 0
         self.statuses: list[Callable[[], dict[str, float | str]]] = []
         self._keeper = CalibrationKeeper(self, inputs.calibration_file, self._learned)
         self._make_stage = make_stage
@@ -126,29 +141,28 @@ class StageNode(BaseNode):
     def transforms(self) -> Transforms:
         """The node's /tf, which it has only once an output asks for it."""
         if self._transforms is None:
-            self._transforms = Transforms(self, self._sampler)
+            ahead_s = self.node_settings.transform_time_offset
+            self._transforms = Transforms(self, self._sampler, ahead_s)
             self.statuses.append(self._transforms.status)
         return self._transforms
 
     def feed(self, record: Record) -> None:
         """Give the stage a record, and publish what follows from it."""
-        try:
-            outputs = self._stage.add(record)
-        except Exception:
-            self._failures += 1
-            if self._failures >= STUCK_FAILURES:
-                self.recover("the estimate failed again and again")
-            raise
-        for output in outputs:
-            if isinstance(output, _ESTIMATES):
-                if not _is_finite(output):
-                    self.fault(f"The estimate was lost after this input: {record}.")
-                    self.recover("the estimate was not a number")
-                    break
-                self._failures, output = 0, self._in_odom(output)
-            self._dispatch(output)
-        if self._transforms:
-            self._transforms.flush()
+        now_s, steps = time.monotonic(), self._clock_steps
+        if type(record) is ImuSample:
+            self.imu_heard_s = now_s
+        if steps is None:
+            self._run_stage(record)
+            return
+        released = steps.add(record, now_s)
+        while steps.steps_s:
+            self._step_count += 1
+            self.get_logger().warning(
+                f"The sensors' clock stepped by {steps.steps_s.pop():+.3f} s. The pose is kept, "
+                "and its stamps follow the clock."
+            )
+        for each in released:
+            self._run_stage(each)
 
     def mount(self, mounting: ImuMounting | AntennaMounting) -> None:
         """`feed` a mounting, which outlives a reset."""
@@ -163,7 +177,7 @@ class StageNode(BaseNode):
 
     def status(self) -> dict[str, float | str]:
         """The stage's values, and those of the node's parts."""
-        status = self._stage.status()
+        status = self._stage.status() | {"clock_steps": self._step_count}
         for part in self.statuses:
             status |= part()
         return status
@@ -173,6 +187,25 @@ class StageNode(BaseNode):
         if self._update_clock:
             self._update_clock()
         return super().now_s()
+
+    def _run_stage(self, record: Record) -> None:
+        try:
+            outputs = self._stage.add(record)
+        except Exception:
+            self._failures += 1
+            if self._failures >= STUCK_FAILURES:
+                self.recover("the estimate failed again and again")
+            raise
+        for output in outputs:
+            if isinstance(output, _ESTIMATES):
+                if not _is_finite(output):
+                    self.fault(f"The estimate was lost after this input: {record}.")
+                    self.recover("the estimate was not a number")
+                    break
+                self._failures, output = 0, self._in_odom(output)
+            self._dispatch(self._clock_steps.restamped(output) if self._clock_steps else output)
+        if outputs and self._transforms:
+            self._transforms.flush()
 
     def _start_afresh(self, reason: str) -> None:
         """Forget everything but the mountings and the saved calibration."""
@@ -212,7 +245,7 @@ class StageNode(BaseNode):
         self.get_logger().warning(f"Starting afresh: {restart.reason}.")
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._start_afresh("the reset service was called")
+        self._start_afresh(RESET_REASON)
         response.success, response.message = True, "started afresh"
         return response
 

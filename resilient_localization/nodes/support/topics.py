@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from heapq import merge
+from operator import itemgetter
 from typing import Any
 
 from rclpy.node import Node
@@ -75,13 +77,18 @@ def drain(subscribed: Iterable[tuple[Any, Callable[[Any], None]]]) -> None:
     rclpy's standard executors take one message of each topic in turn. After a stall, the fixes
     would run seconds ahead of the IMU, which would then seem to be silent.
     """
-    taken = [
-        # Not every middleware notes the time of arrival.
-        (info["received_timestamp"] or info["source_timestamp"], callback, message)
+    queues = [
+        [
+            # Not every middleware notes the time of arrival.
+            (info["received_timestamp"] or info["source_timestamp"], callback, message)
+            for message, info in waiting(subscription, INPUT_QOS.depth)
+        ]
         for subscription, callback in subscribed
-        for message, info in waiting(subscription, INPUT_QOS.depth)
     ]
-    for _, callback, message in sorted(taken, key=lambda entry: entry[0]):
+    # Merged and not sorted: each topic keeps its order, even if the system clock went back.
+    for _, callback, message in (
+        queues[0] if len(queues) == 1 else merge(*queues, key=itemgetter(0))
+    ):
         callback(message)
 
 

@@ -26,8 +26,8 @@ STALE_CHECKS = 6  # a backlog, or the loop of a bag, passes sooner
 class Transforms:
     """The transforms that follow from one input leave together, in one message."""
 
-    def __init__(self, node: BaseNode, sampler: Sampler) -> None:
-        self._node = node
+    def __init__(self, node: BaseNode, sampler: Sampler, ahead_s: float) -> None:
+        self._node, self._ahead_s = node, ahead_s
         self._publisher = node.create_publisher(TFMessage, "/tf", OUTPUT_QOS)
         self._sample = sampler.latest(TFMessage, self._publisher.topic_name, SAMPLED_MESSAGES)
         self._message = TFMessage()
@@ -53,7 +53,7 @@ class Transforms:
         """Keep a transform until `flush`."""
         if link.child in self._due:
             self.flush()
-        fill_transform(link.message, t, link.parent, link.child, transform)
+        fill_transform(link.message, t + self._ahead_s, link.parent, link.child, transform)
         self._due[link.child], self._fresh_t = link.message, t
         self._sent.append(_mark(link.message))
 
