@@ -1,0 +1,1 @@
+"""Route graphs from files: GeoJSON, Nav2's dialect of it, and OpenStreetMap. Start with `files`."""
