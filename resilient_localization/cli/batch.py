@@ -41,20 +41,17 @@ def folder_names(paths: Sequence[Path]) -> list[str]:
     return names
 
 
-def localize_all(
-    drives: Mapping[str, Path], folder: Path, job: Job, processes: int | None
-) -> dict[str, Summary | str]:
+def localize_all(drives: Mapping[str, Path], folder: Path, job: Job) -> dict[str, Summary | str]:
     """Each drive's summary or error, by its name. Writes a folder for each, and their table."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     waiting = list(drives)
     running: dict[Any, tuple[str, multiprocessing.Process]] = {}
     done: dict[str, Summary | str] = {}
-    job = job._replace(show_progress=False)
+    processes, job = job.processes, job._replace(show_progress=False, processes=1)
     compiled.enable()  # so that forked processes need not each import numba
     try:
         with closing(Progress(f"localizing {len(drives)} drives")) as progress:
             while waiting or running:
-                while waiting and len(running) < (processes or cores or 1):
+                while waiting and len(running) < processes:
                     name = waiting.pop(0)
                     receiver, sender = multiprocessing.Pipe(duplex=False)
                     arguments = (drives[name], folder / name, job, sender)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 import gc
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, nullcontext
 from itertools import islice
 from math import isfinite
 from pathlib import Path
@@ -15,20 +15,30 @@ from typing import Any, NamedTuple
 from .. import __version__
 from ..core import compiled
 from ..core.errors import InputError
-from ..core.records import Calibration, Level, Record
+from ..core.records import Calibration, Datum, Level, Record
 from ..formats.inputs import open_inputs
+from ..formats.results import extra_tables
 from ..formats.results import tables as results
 from ..formats.results.exports import export
+from ..formats.routes.files import read_graph
 from ..formats.source import Source
 from ..formats.tables.drive_folder import read_truth
 from ..pipeline import Localizer
 from ..report.drive import write_drive_report
 from ..report.page import Facts
 from ..report.scores import score_drive
+from ..route.hindsight import HindsightMatcher
+from ..route.matcher import RouteMatcher
+from ..route.routed import Estimator, RoutedLocalizer
 from ..settings.inputs import InputSettings
 from ..settings.localizer import GATES, Settings
+from ..settings.nodes import NodeSettings
+from ..settings.route import RouteSettings
 from ..smoothing import Smoother
+from ..stress.figures import StressFigures, summed_up
+from ..stress.rounds import Planner, cut_rounds
 from .progress import Progress, explained_if_slow
+from .stress import run_rounds
 
 SUMMARY = "summary.json"
 FORMAT_VERSION = 1
@@ -46,6 +56,8 @@ class Job(NamedTuple):
     smooth: bool = False
     exports: Sequence[str] = ()
     show_progress: bool = True
+    stress: bool = False
+    processes: int = 1
 
 
 class Outcome(NamedTuple):
@@ -53,11 +65,15 @@ class Outcome(NamedTuple):
 
     summary: dict[str, Any]
     calibration: Calibration
+    stress: StressFigures | None
 
 
 def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
     """Write the result of the drive that these inputs make."""
     settings = Settings.from_values(job.values)
+    route = RouteSettings.from_values(job.values)
+    map_frame = NodeSettings.from_values(job.values).map_frame
+    graph = read_graph(route.route_file, map_frame) if route.route_file else None
     source = open_inputs(paths, job.values)
     calibration = _saved_calibration(job, source)
     truth = read_truth(job.truth) if job.truth else source.truth
@@ -67,8 +83,23 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
     gc.freeze()  # else every full collection walks all the imported modules
     gc.set_threshold(50_000)  # records come by the million, and form no cycles
 
-    localizer = Localizer(settings, calibration)
-    track, events = _write_pass(localizer, source, folder, job, settings.gate)
+    def fresh(gate: str) -> Estimator:
+        """For a further pass, which needs the graph only as an aid."""
+        other = Localizer(dataclasses.replace(settings, gate=gate), calibration)
+        if graph and route.route_sigma_m:
+            return RoutedLocalizer(other, RouteMatcher(graph, route.route_sigma_m))
+        return other
+
+    localizer, planner = Localizer(settings, calibration), Planner()
+    matcher = RouteMatcher(graph, route.route_sigma_m) if graph else None
+    with ExitStack() as stack:
+        modes = stack.enter_context(closing(extra_tables.ModeWriter(folder / extra_tables.MODES)))
+        takers = [modes.add, *[planner.add] * job.stress]
+        if matcher:
+            matches = extra_tables.RouteWriter(folder / extra_tables.ROUTE)
+            takers.append(stack.enter_context(closing(matches)).add)
+        estimator = RoutedLocalizer(localizer, matcher) if matcher else localizer
+        track, events = _write_pass(estimator, source, folder, job, settings.gate, takers)
     if not track.poses:
         causes = [f"{notice['message']} {notice['remedy']}" for notice in _notices(events)]
         cause = causes[0].strip() if causes else "It is too short, or its values are not numbers."
@@ -89,16 +120,30 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
         "status": localizer.status(),
         "calibration": localizer.calibration()._asdict(),
     }
+    if graph:
+        counts = {"poses": matches.rows, "matched_poses": matches.matched}
+        summary["route"] = {"edges": graph.edge_count, **counts}
     if job.compare and track.fixes:
         summary["compare"] = {}
         for gate in (gate for gate in GATES if gate != settings.gate):
             place = folder / "compare" / gate
             place.mkdir(parents=True)
-            other = Localizer(dataclasses.replace(settings, gate=gate), calibration)
-            written = _write_pass(other, source, place, job, gate)
+            written = _write_pass(fresh(gate), source, place, job, gate)
             summary["compare"][gate] = _counts(*written, folder, place / results.TRAJECTORY)
     if job.smooth:
         summary["smoothed"] = _write_smoothed(Smoother(settings, calibration), source, folder, job)
+        if graph and events.datum:
+            _write_smoothed_route(
+                HindsightMatcher(graph, route.route_sigma_m), events.datum, folder
+            )
+    stress = None
+    if job.stress:
+        starts = planner.starts()
+        rounds = cut_rounds(fresh(settings.gate), settings, source.records(), starts)
+        tried = run_rounds(rounds, len(starts), job.processes, job.show_progress)
+        stress = summed_up(tried, has_wheels="speed" in source.names())
+        extra_tables.write_stress(folder, stress)
+        summary["stress"] = _stress_summary(stress)
     for kind in job.exports:
         export(folder, kind, events.datum)
     text = json.dumps(_without_nan(summary), indent=2)
@@ -106,8 +151,8 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
     if job.report:
         inputs = source.names() | {"ignored": "; ".join(source.ignored)}
         facts = Facts(inputs, job.values, summary["status"])
-        write_drive_report(folder, paths[0].resolve().name, settings.gate, facts)
-    return Outcome(summary, localizer.calibration())
+        write_drive_report(folder, paths[0].resolve().name, settings.gate, facts, matcher, stress)
+    return Outcome(summary, localizer.calibration(), stress)
 
 
 def _saved_calibration(job: Job, source: Source) -> Calibration | None:
@@ -124,15 +169,26 @@ def _saved_calibration(job: Job, source: Source) -> Calibration | None:
 
 
 def _write_pass(
-    localizer: Localizer, source: Source, folder: Path, job: Job, gate: str
+    localizer: Estimator,
+    source: Source,
+    folder: Path,
+    job: Job,
+    gate: str,
+    takers: Sequence[Callable[[list[Any]], None]] = (),
 ) -> tuple[results.TrackWriter, results.EventWriter]:
     track = results.TrackWriter(folder / results.TRAJECTORY, folder / results.FIXES)
     with closing(track), closing(results.EventWriter(folder / results.EVENTS)) as events:
         # A notice that is named after a mounting is void once that is set.
         events.add(n for n in source.notices if not any(job.values.get(n.key, ())))
+
+        def write(outputs: list[Any]) -> None:
+            events.add(track.add(outputs))
+            for take in takers:
+                take(outputs)
+
         for block in _blocks(source, f"localizing with the {gate} gate", job):
-            events.add(track.add(localizer.add_all(block)))
-        events.add(track.add(localizer.finish()))
+            write(localizer.add_all(block))
+        write(localizer.finish())
     return track, events
 
 
@@ -146,6 +202,23 @@ def _write_smoothed(smoother: Smoother, source: Source, folder: Path, job: Job) 
     truth = folder / results.TRUTH
     score = score_drive(folder / results.SMOOTHED, truth) if truth.exists() else None
     return {"accepted_fixes": track.accepted_fixes, "error": score and score._asdict()}
+
+
+def _write_smoothed_route(matcher: HindsightMatcher, datum: Datum, folder: Path) -> None:
+    with closing(extra_tables.RouteWriter(folder / extra_tables.SMOOTHED_ROUTE)) as matches:
+        matcher.add(datum)
+        for pose in results.read_poses(folder / results.SMOOTHED):
+            matches.add(matcher.add(pose._replace(cov_en_m2=0.0)))  # which the table lacks
+        matches.add(matcher.finish())
+
+
+def _stress_summary(stress: StressFigures) -> dict[str, Any]:
+    return {
+        "rounds": stress.rounds,
+        "stays_within": [hold._asdict() for hold in stress.holds],
+        "smallest_caught_jump_m": stress.smallest_caught_jump_m,
+        "fix_error_m": stress.fix_error_m,
+    }
 
 
 def _blocks(source: Source, label: str, job: Job) -> Iterator[list[Record]]:

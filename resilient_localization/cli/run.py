@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,7 +17,15 @@ if TYPE_CHECKING:
     from .localize import Job
 
 # Whose sections of a parameter file count, the strongest first.
-NODES = ("localizer", "gnss_gate", "dead_reckoning", "attitude", "gyro_bias", "can_speed")
+NODES = (
+    "localizer",
+    "gnss_gate",
+    "dead_reckoning",
+    "attitude",
+    "gyro_bias",
+    "can_speed",
+    "route_matcher",
+)
 EXPORTS = ("mcap", "tum", "geojson", "gpx")
 
 
@@ -39,6 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--smooth", action="store_true", help="add a track and verdicts made in hindsight"
     )
     parser.add_argument(
+        "--stress",
+        action="store_true",
+        help="lay gaps, jumps, creep and slip over the log, and score against its own fixes",
+    )
+    parser.add_argument(
         "--export",
         type=str.lower,
         choices=EXPORTS,
@@ -53,7 +67,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="keep what was learned of the vehicle, for the calibration_file setting",
     )
     parser.add_argument(
-        "--jobs", type=int, metavar="N", help="drives to run at once (default: one for each core)"
+        "--jobs",
+        type=int,
+        metavar="N",
+        help="processes for many drives or --stress (default: one for each core)",
     )
 
 
@@ -69,7 +86,9 @@ def execute(args: argparse.Namespace) -> int:
     from .localize import Job
 
     exports = list(dict.fromkeys(args.export))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     job = Job(values, args.truth, not args.no_report, args.compare, args.smooth, exports)
+    job = job._replace(stress=args.stress, processes=args.jobs or cores or 1)
     drives = group_drives(args.inputs)
     if len(drives) == 1:
         return _run_one(drives[0], job, args)
@@ -77,20 +96,23 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _run_one(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
-    from ..formats.results import exports
+    from ..formats.results import exports, extra_tables
     from ..formats.results import tables as results
     from ..formats.results.output_folder import output_folder
     from .localize import SUMMARY, localize
-    from .summary import drive_lines
+    from .summary import drive_lines, stress_lines
 
     if args.save_calibration:
         from ..formats import calibration
 
         calibration.load_calibration(args.save_calibration)  # refuse another kind of file now
-    names = [results.TRAJECTORY, results.FIXES, results.EVENTS, SUMMARY]
+    names = [results.TRAJECTORY, results.FIXES, results.EVENTS, extra_tables.MODES, SUMMARY]
+    names += [extra_tables.ROUTE] * bool(job.values.get("route_file"))
+    names += [extra_tables.STRESS] * job.stress
     with output_folder(args.out, "run", names + ["report.html"] * job.report) as staging:
         outcome = localize(paths, staging, job)
     lines = list(drive_lines(outcome.summary))
+    lines += stress_lines(outcome.stress) if outcome.stress else ()
     for kind in job.exports:
         lines.append(f"{kind:9}{args.out / exports.EXPORTS[kind][0]}")
     if args.save_calibration:
@@ -116,7 +138,7 @@ def _run_many(paths: list[Path], job: Job, args: argparse.Namespace) -> int:
             raise SettingError(f"{option} is for one drive, but {len(paths)} are given")
     drives = dict(zip(folder_names(paths), paths, strict=True))
     with output_folder(args.out, "run", [TABLE, *drives]) as staging:
-        summaries = localize_all(drives, staging, job, args.jobs)
+        summaries = localize_all(drives, staging, job)
         failures = [summary for summary in summaries.values() if isinstance(summary, str)]
         for failure in failures:
             print(f"error: {failure}", file=sys.stderr)

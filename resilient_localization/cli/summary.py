@@ -6,8 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..core.records import Level
+from ..report import stress
 from ..report.scores import Score
-from ..report.words import counted, duration, metres
+from ..report.words import counted, duration, metres, percent
+from ..stress.figures import StressFigures
 
 Summary = Mapping[str, Any]
 
@@ -19,6 +21,7 @@ def drive_lines(summary: Summary) -> Iterator[str]:
     """The summary of one drive."""
     for sensor, label in _SENSORS.items():
         yield f"{label:9}{summary['inputs'].get(sensor, 'none')}"
+    yield from (f"{k:9}{name}" for k, name in summary["inputs"].items() if k not in _SENSORS)
     yield from (f"{'ignored':9}{text}" for text in summary["ignored"])
     yield f"{'track':9}{_track(summary)}"
     if summary["fixes"]:
@@ -40,6 +43,10 @@ def drive_lines(summary: Summary) -> Iterator[str]:
         yield f"{'smoothed':9}{_verdicts(summary['fixes'], smoothed['accepted_fixes'])}"
         if smoothed["error"]:
             yield f"{'':9}{Score(**smoothed['error']).text()}"
+    if (route := summary.get("route")) and route["poses"]:
+        share = percent(route["matched_poses"] / route["poses"])
+        edges = counted(route["edges"], "edge")
+        yield f"{'route':9}{share} of the poses are on the graph of {edges}"
     for notice in problems(summary):
         passed = " (This passed.)" if notice["ended"] else ""
         yield from notice_lines(
@@ -51,6 +58,13 @@ def drive_lines(summary: Summary) -> Iterator[str]:
         yield ""
         yield from table_lines(rows if summary["error"] else [row[:-2] for row in rows])
         yield ""
+
+
+def stress_lines(figures: StressFigures) -> Iterator[str]:
+    """The stress test's table and findings."""
+    if figures.rounds:
+        yield from ["", *table_lines([stress.HEADINGS, *stress.table(figures)])]
+    yield from ["", *stress.sentences(figures), ""]
 
 
 def notice_lines(level: Level, message: str, remedy: str) -> Iterator[str]:

@@ -22,7 +22,9 @@ def locked_out_since(fixes: Fixes) -> float | None:
     return run.start if run and run.end - run.start >= LOCK_OUT_S else None
 
 
-def judge(estimate: Estimate, fixes: Fixes, hindsight: Fixes | None, events: Events) -> Judgement:
+def judge(
+    estimate: Estimate, fixes: Fixes, smoothed_fixes: Fixes | None, events: Events
+) -> Judgement:
     """How the drive went, and what became of its fixes."""
     details = []
     if fixes.count:
@@ -34,8 +36,8 @@ def judge(estimate: Estimate, fixes: Fixes, hindsight: Fixes | None, events: Eve
         largest_m = max(events.resets.rows["size_m"], default=nan)
         times = "once, by" if events.reset_count == 1 else f"{events.reset_count:,} times, by up to"
         details.append(f"It reset the position {times} {metres(largest_m)}.")
-    if hindsight:
-        left_out = counted(hindsight.refused_count, "fix", "fixes")
+    if smoothed_fixes:
+        left_out = counted(smoothed_fixes.refused_count, "fix", "fixes")
         details.append(f"The smoothed track, made in hindsight, leaves out {left_out}.")
     if estimate.is_located:
         details.append(accuracy(estimate.score, estimate.stretch))

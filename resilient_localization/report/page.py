@@ -120,6 +120,22 @@ class Page:
             f"<div>{self._figures(charts)}</div></div></section>"
         )
 
+    def add_stress(
+        self,
+        findings: Sequence[str],
+        lead: str,
+        charts: Sequence[Plot],
+        head: Sequence[str],
+        rows: Sequence[Sequence[str]],
+    ) -> None:
+        """Sentences and a chart, beside a table."""
+        items = "".join(_tag("li", finding) for finding in findings)
+        self._sections.append(
+            f'<section id="stress"><h2>When the sensors fail</h2>{_tag("p", lead, "lead")}'
+            f'<div class="explorer"><div><ul>{items}</ul>{self._figures(charts)}</div>'
+            f"<div>{_table(head, rows)}</div></div></section>"
+        )
+
     def add_moments(self, moments: Sequence[Moment]) -> None:
         """A list of places to look at. A click on one zooms the map and the charts to it."""
         listed: list[Moment] = []
@@ -146,8 +162,7 @@ class Page:
     def add_table(self, title: str, head: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         """A table of text, if it has rows."""
         if rows:
-            body = _row("th", head) + "".join(_row("td", row) for row in rows)
-            self._sections.append(f"<section>{_tag('h2', title)}<table>{body}</table></section>")
+            self._sections.append(f"<section>{_tag('h2', title)}{_table(head, rows)}</section>")
 
     def add_facts(self, facts: Facts) -> None:
         """The inputs and settings in full, and the stages' state rounded and folded away."""
@@ -212,6 +227,11 @@ def _terms(values: Mapping[str, object], css_class: str = "") -> str:
 def _tag(name: str, text: str, css_class: str = "") -> str:
     attribute = f' class="{css_class}"' if css_class else ""
     return f"<{name}{attribute}>{escape(text)}</{name}>" if text else ""
+
+
+def _table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    body = "".join(_row("td", row) for row in rows)
+    return body and f"<table>{_row('th', head)}{body}</table>"
 
 
 def _row(cell: str, texts: Iterable[str]) -> str:

@@ -51,6 +51,12 @@ class Plotter:
             layer["note"], layer["texts"] = np.array(indices)[order].tolist(), list(texts)
         return layer
 
+    @staticmethod
+    def backdrop(name: str, colour: str, x: ArrayLike, y: ArrayLike) -> Layer:
+        """Lines on a map that belong to no time, broken at each NaN. The map does not fit them."""
+        layer = {"name": name, "shape": "backdrop", "colour": colour}
+        return layer | {"x": _rounded(x), "y": _rounded(y)}
+
     def lanes(
         self, title: str, about: str, lanes: dict[str, list[Block]], legend: dict[str, str]
     ) -> Plot:
@@ -85,7 +91,10 @@ def plan(title: str, about: str, layers: Iterable[Layer | None], **options: Any)
 def chart(
     title: str, unit: str, about: str, layers: Iterable[Layer | None], **options: Any
 ) -> Plot:
-    """Values over time. With `floor` the scale is logarithmic from there; `limit` draws a line."""
+    """Values over time. With `floor` the scale is logarithmic from there; `limit` draws a line.
+
+    With `span`, time is a duration from 0 to that many seconds, and not the log's.
+    """
     return plan(title, about, layers, type="chart", unit=unit, **options)
 
 

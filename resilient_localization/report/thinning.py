@@ -101,9 +101,9 @@ def _simplified(path: Table, tolerance_m: float) -> Table:
     keep[::256] = keep[-1] = True  # bounds the depth of the splitting
     while True:
         kept = np.flatnonzero(keep)
-        miss_m = np.where(keep, 0.0, abs(position - np.interp(t, t[kept], position[kept])))
-        worst_m = np.maximum.reduceat(miss_m, kept)[np.cumsum(keep) - 1]
-        splits = (miss_m == worst_m) & (miss_m > tolerance_m)
+        deviation_m = np.where(keep, 0.0, abs(position - np.interp(t, t[kept], position[kept])))
+        worst_m = np.maximum.reduceat(deviation_m, kept)[np.cumsum(keep) - 1]
+        splits = (deviation_m == worst_m) & (deviation_m > tolerance_m)
         if not splits.any():
             return select(path, keep)
         keep |= splits

@@ -41,7 +41,9 @@ class RouteAid:
             return None
         # In a bend, the line is only as good as the vehicle's place along it.
         span_m = 2 * sqrt(now.variance_m2(direction))
-        ends_m = (self._graph.point_m(best.at.link, best.at.station_m + m) for m in (-span_m, span_m))
+        ends_m = (
+            self._graph.point_m(best.at.link, best.at.station_m + m) for m in (-span_m, span_m)
+        )
         sag_m = max(abs(((end_m - point_m) / direction).imag) for end_m in ends_m)
         self._last_t, self._last_m = now.t, now.place_m
         return point_m, direction, hypot(self._sigma_m, sag_m)

@@ -77,7 +77,8 @@ class RouteGraph:
         """What is known of the link with this number."""
         edge, start, end = self._links[link].tolist()
         along_m, length_m = self._link_spans_m[link].tolist()
-        return Link(*self._edges[edge][:2], along_m, length_m, (start, end))
+        name, oneway, _ = self._edges[edge]
+        return Link(name, oneway, along_m, length_m, (start, end))
 
     def distance_m(self, place_m: complex) -> float:
         """From the graph, to within a few metres."""

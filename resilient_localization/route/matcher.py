@@ -162,4 +162,6 @@ def match_of(placed: PlacedPose, state: State | None, probability: float) -> Rou
     place = placed.geodetic(at.point_m + (station_m - at.station_m) * at.tangent)
     yaw_rad = wrapped(phase(state.direction) - placed.convergence_rad)
     along_m = link.along_m + station_m
-    return RouteMatch(placed.pose.t, link.edge, along_m, offset_m.imag, probability, *place, yaw_rad)
+    return RouteMatch(
+        placed.pose.t, link.edge, along_m, offset_m.imag, probability, *place, yaw_rad
+    )

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from heapq import merge
 from itertools import islice
-from math import isfinite, nan
+from math import inf, isfinite, nan
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -118,16 +118,17 @@ def _write_bag(table: Path, path: Path, frame: MapFrame | None) -> None:
     poses = ((pose.t, pose) for pose in read_poses(table))
     fixes = ((judged.fix.t, judged) for judged in _placed_fixes(table.parent))
     with BagWriter(path) as bag:
-        has_paths = False
+        has_paths, used_t = False, -inf
         for t, record in merge(poses, fixes, key=lambda item: item[0]):
             if not 0 <= t < _LAST_STAMP_S:
                 continue
             if isinstance(record, Pose):
-                _add_pose(bag, record, frame, BASE_FRAME)
+                _add_pose(bag, record._replace(fix_age_s=t - used_t), frame, BASE_FRAME)
                 if frame and record.located and not has_paths:
                     _add_paths(bag, t, table.parent, frame)
                     has_paths = True
             elif isinstance(record, JudgedFix):
+                used_t = t if record.verdict.used else used_t
                 topic = "/gps/accepted" if record.verdict.used else "/gps/rejected"
                 with bag.message(topic, FIX, t) as message:
                     filling.fill_fix(message, record.fix, ANTENNA_FRAME)

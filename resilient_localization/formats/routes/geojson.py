@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +38,7 @@ class _BadFeature(Exception):
 def read_geojson(path: Path, map_frame: str = "map") -> RouteFile:
     """The file's lines. Features of other shapes are passed over."""
     document = _document(path)
-    features = document["features"] if "features" in document else [document]
+    features = document.get("features", [document])
     nodes = {_text(_properties(f).get("id")): f for f in features if _shape(f) == "Point"}
     edges, numbers, points, is_nav2 = [], [], [], False
     for number, feature in enumerate(features, 1):
@@ -62,8 +62,8 @@ def read_geojson(path: Path, map_frame: str = "map") -> RouteFile:
     if not edges:
         raise InputError(f"{path}: there is no LineString or MultiLineString in it")
 
-    def refuse(bad: Iterable[bool], complaint: str) -> None:
-        if len(indices := np.flatnonzero(np.fromiter(bad, bool))):
+    def refuse(bad: Any, complaint: str) -> None:
+        if len(indices := np.flatnonzero(bad)):
             ends = np.cumsum([sum(edge.parts) for edge in edges])
             number = numbers[ends.searchsorted(indices[0], "right")]
             point = json.dumps(points[indices[0]])[:60]

@@ -8,6 +8,10 @@ class TimePlot extends Plot {
   constructor(figure, spec) {
     super(figure, spec);
     this.left = spec.left ?? 58;
+    // A plot with a span of its own is over a duration, and takes no part in the zooming.
+    this.view = spec.span ? { from: 0, to: spec.span } : view;
+    for (const layer of spec.layers) layer.isWhole = Boolean(spec.span);
+    if (spec.span) return;
     const on = (type, listener) => this.canvas.addEventListener(type, listener, { passive: false });
     on("pointerdown", (event) => {
       this.canvas.setPointerCapture(event.pointerId);
@@ -42,26 +46,27 @@ class TimePlot extends Plot {
   }
 
   xOf(t) {
-    return this.left + ((t - view.from) / (view.to - view.from)) * this.plotWidth;
+    return this.left + ((t - this.view.from) / (this.view.to - this.view.from)) * this.plotWidth;
   }
 
   timeAt(x) {
     const share = Math.min(Math.max((x - this.left) / this.plotWidth, 0), 1);
-    return view.from + share * (view.to - view.from);
+    return this.view.from + share * (this.view.to - this.view.from);
   }
 
   // Paints the time axis, and from then on keeps the paint inside the plot.
   paintAxis(context) {
-    const least = ((view.to - view.from) * 70) / this.plotWidth;
+    const least = ((this.view.to - this.view.from) * 70) / this.plotWidth;
     const step = TIME_STEPS_S.find((each) => each >= least) ?? 3600 * niceStep(least / 3600);
     context.textAlign = "center";
     context.textBaseline = "alphabetic";
-    for (let i = Math.ceil(view.from / step); i * step <= view.to; i++) {
+    for (let i = Math.ceil(this.view.from / step); i * step <= this.view.to; i++) {
       const x = Math.round(this.xOf(i * step));
       context.fillStyle = colour("grid");
       context.fillRect(x, 0, 1, this.bottom + 3);
       context.fillStyle = colour("faint");
-      context.fillText(clock(i * step, step < 1 ? 1 : 0), Math.min(x, this.width - 22), this.height - 3);
+      const text = this.spec.span ? `${number(i * step)} s` : clock(i * step, step < 1 ? 1 : 0);
+      context.fillText(text, Math.min(x, this.width - 22), this.height - 3);
     }
     context.beginPath();
     context.rect(this.left, 0, this.plotWidth, this.bottom + 2);
@@ -76,6 +81,7 @@ class TimePlot extends Plot {
   }
 
   paintCursor(context) {
+    if (this.spec.span) return;
     if (this.drag) {
       context.fillStyle = `${colour("estimate")}30`;
       context.fillRect(this.drag[0], 0, this.drag[1] - this.drag[0], this.bottom);
@@ -162,7 +168,7 @@ class Chart extends TimePlot {
     const curves = this.layers.filter((layer) => !MARKS.has(layer.shape));
     const near = this.nearest(curves, x, y);
     const t = near ? near.layer.t[near.i] : this.timeAt(x);
-    const lines = [moment(t)];
+    const lines = [this.spec.span ? `after ${Math.round(t)} s` : moment(t)];
     for (const layer of curves.reverse()) {
       let i = indexAt(layer.t, t);
       if (i === layer.t.length || t < layer.t[0]) continue;

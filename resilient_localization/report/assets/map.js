@@ -58,7 +58,7 @@ class MapPlot extends Plot {
   // Fits the lines, and the marks near them. One fix on another continent must not shrink the
   // track to a dot, so those further off are counted in a corner instead.
   fit(everything = false) {
-    const layers = this.camera.maps.flatMap((map) => map.layers);
+    const layers = this.camera.maps.flatMap((map) => map.layers).filter((layer) => layer.t);
     const bounds = (chosen, admits) => {
       const box = [Infinity, Infinity, -Infinity, -Infinity];
       for (const layer of chosen) {
@@ -109,7 +109,7 @@ class MapPlot extends Plot {
     for (const faded of isZoomed() ? [true, false] : [false]) {
       context.globalAlpha = faded ? 0.15 : 1;
       for (const layer of this.layers) {
-        const range = faded ? [0, layer.t.length] : rangeInView(layer);
+        const range = faded ? [0, layer.x.length] : rangeInView(layer);
         drawLayer(context, layer, range, (i) => this.place(layer, i));
       }
     }

@@ -52,7 +52,8 @@ function indexAt(times, t) {
 
 // The indices in view, and for a line one more on each side.
 function rangeInView(layer) {
-  if (!isZoomed() || layer.t.length === 1) return [0, layer.t.length];
+  if (!layer.t) return [0, layer.x.length];
+  if (!isZoomed() || layer.isWhole || layer.t.length === 1) return [0, layer.t.length];
   const more = MARKS.has(layer.shape) ? 0 : 1;
   return [
     Math.max(indexAt(layer.t, view.from) - more, 0),
@@ -65,7 +66,7 @@ function drawLayer(context, layer, [first, end], place, bottom) {
   const { shape } = layer;
   context.save();
   context.strokeStyle = context.fillStyle = colour(layer.colour);
-  context.lineWidth = { wide: 7, dashed: 1, cross: 1.3, diamond: 1.3 }[shape] ?? 1.6;
+  context.lineWidth = { wide: 7, dashed: 1, backdrop: 1.2, cross: 1.3, diamond: 1.3 }[shape] ?? 1.6;
   context.lineWidth *= layer.size ?? 1;
   context.lineJoin = "round";
   if (shape === "dashed") context.setLineDash([4, 3]);
@@ -163,7 +164,7 @@ class Plot {
     this.canvas.addEventListener("pointermove", (event) => {
       const found = event.buttons ? null : this.describe(event.offsetX, event.offsetY);
       showTip(event, found?.text);
-      setCursor(found?.t ?? null);
+      setCursor(spec.span ? null : (found?.t ?? null));
     });
     this.canvas.addEventListener("pointerleave", (event) => {
       showTip(event, "");
@@ -209,7 +210,7 @@ class Plot {
   // The point of these layers that is nearest to the pointer, if one is within reach.
   nearest(layers, x, y) {
     let best = null;
-    for (const layer of layers) {
+    for (const layer of layers.filter((each) => each.t)) {
       // Among a crowd of used fixes, it is the refused one or the reset that is being pointed at.
       const favour = { cross: 3, diamond: 8 }[layer.shape] ?? 0;
       for (let i = 0; i < layer.t.length; i++) {
