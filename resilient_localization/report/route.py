@@ -55,13 +55,13 @@ class RouteView:
     def graph_layer(self, matcher: RouteMatcher) -> Layer | None:
         """The graph around the track. It is there at all times, so its points have none."""
         track, graph = self._estimate.track.rows, matcher.graph
-        if not (track and matcher.origin):
+        if not (track and matcher.frame):
             return None
-        plane = LocalFrame(*matcher.origin)
+        plane = LocalFrame(*matcher.frame.datum[1:])
         t = np.linspace(track["t"][0], track["t"][-1], 2000)
         places_m = self._estimate.track.at(t)
         lat, lon, _ = self._frame.to_geodetic(np.c_[places_m.real, places_m.imag, 0 * t])
-        x, y, _ = plane.to_enu(lat, lon, matcher.origin[2]).T
+        x, y, _ = plane.to_enu(lat, lon, matcher.frame.datum.alt_m).T
         cells_m = np.unique(np.round((x + 1j * y) / 50) * 50)
         segments = np.unique(np.concatenate([graph.segments_near(c, AROUND_M) for c in cells_m]))
         if not len(segments):

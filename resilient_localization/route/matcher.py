@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from cmath import phase, rect
-from math import hypot, inf, isfinite, nan, radians, sin
+from math import asin, dist, inf, isfinite, nan, radians, sin
 from typing import NamedTuple
 
-from ..core.geodesy import Array, LocalFrame, metres_per_degree
+from ..core.geodesy import SEMI_MAJOR_M, Array, ecef_from_geodetic, metres_per_degree
+from ..core.map_frame import MapFrame
 from ..core.records import Datum, Level, Notice, Pose, Restart, RouteLine
 from ..core.rotations import wrapped
 from .aid import RouteAid
-from .graph import RouteGraph
+from .graph import LARGEST_RADIUS_M, RouteGraph
 from .model import Observation, RouteModel, State, Step, dead_reckoned_m
 from .records import PlanarPose, RouteMatch
 
@@ -24,15 +25,27 @@ RouteOutput = RouteMatch | RouteLine | Notice
 
 
 class PlacedPose(NamedTuple):
-    """A pose, and the same on the graph's plane, whose axes are turned by the convergence."""
+    """A pose, and the same on the graph's plane, where east is `turn_rad` from the x axis."""
 
     pose: PlanarPose
     observation: Observation
-    convergence_rad: float
+    turn_rad: float
+
+    @classmethod
+    def on(cls, frame: MapFrame, pose: PlanarPose) -> PlacedPose:
+        """The pose on this frame's plane."""
+        _, lat_deg, lon_deg, alt_m = frame.datum
+        x, y, _ = frame.position_m(pose.lat_deg, pose.lon_deg, alt_m)
+        turn_rad = wrapped(radians(pose.lon_deg - lon_deg)) * sin(radians(lat_deg)) - frame.yaw_rad
+        east, north, cov = pose.covariance_m2
+        mean, ellipse = (east + north) / 2, complex((east - north) / 2, cov) * rect(1, 2 * turn_rad)
+        covariance_m2 = (mean + ellipse.real, mean - ellipse.real, ellipse.imag)
+        motion = (pose.yaw_rad + turn_rad, pose.var_yaw_rad2, pose.speed_mps)
+        return cls(pose, Observation(pose.t, complex(x, y), covariance_m2, *motion), turn_rad)
 
     def geodetic(self, place_m: complex) -> tuple[float, float]:
         """Latitude and longitude of a place near the pose."""
-        offset_m = (place_m - self.observation.place_m) * rect(1.0, -self.convergence_rad)
+        offset_m = (place_m - self.observation.place_m) * rect(1.0, -self.turn_rad)
         east_m, north_m = metres_per_degree(self.pose.lat_deg)
         lon_deg = (self.pose.lon_deg + offset_m.real / east_m + 180) % 360 - 180
         return self.pose.lat_deg + offset_m.imag / north_m, lon_deg
@@ -45,8 +58,8 @@ class RouteMatcher:
     """
 
     def __init__(self, graph: RouteGraph, sigma_m: float = 0.0) -> None:
-        self.graph, self.origin, self.is_aid = graph, graph.origin, sigma_m > 0
-        self._plane = LocalFrame(*graph.origin) if graph.origin else None
+        self.graph, self.is_aid = graph, sigma_m > 0
+        self.frame = MapFrame(Datum(0.0, *graph.origin)) if graph.origin else None  # the graph's
         self._model = RouteModel(graph, sigma_m)
         self._aid = RouteAid(graph, sigma_m) if sigma_m else None
         self._poses = self._matched = 0
@@ -61,13 +74,18 @@ class RouteMatcher:
         """Take one record. Kinds other than poses, `Datum` and `Restart` are ignored."""
         if type(record) is Pose and record.located:
             record = PlanarPose.of(record)
-        if type(record) is PlanarPose and self._plane:
-            return self._add_pose(record)
-        if type(record) is Datum and not self._plane:
-            self.origin, self._plane = record[1:], LocalFrame(*record[1:])
+        if type(record) is PlanarPose and self.frame:
+            return self._add_pose(record, self.frame)
+        if type(record) is Datum and not self.frame:
+            self.place_map(MapFrame(record))
         elif type(record) is Restart:
             self._step = self._latest = None
         return []
+
+    def place_map(self, frame: MapFrame) -> None:
+        """Say where the map lies. A graph in map metres moves with it."""
+        if not self.graph.origin and frame is not self.frame:
+            self.frame, self._latest = frame, None
 
     def status(self) -> dict[str, float | str]:
         """The latest match, and the share of the poses that were on the graph."""
@@ -77,15 +95,11 @@ class RouteMatcher:
             "route_matched_share": self._matched / self._poses if self._poses else nan,
         }
 
-    def _add_pose(self, pose: PlanarPose) -> list[RouteOutput]:
-        assert self._plane and self.origin
-        lat_deg, lon_deg, alt_m = self.origin
-        x, y, z = self._plane.to_enu(pose.lat_deg, pose.lon_deg, alt_m).tolist()
-        if not isfinite(pose.t + x + y + pose.yaw_rad + sum(pose.covariance_m2)):
+    def _add_pose(self, pose: PlanarPose, frame: MapFrame) -> list[RouteOutput]:
+        if not isfinite(sum(pose[:3]) + pose.yaw_rad + sum(pose.covariance_m2)):
             return []
-        convergence_rad = wrapped(radians(pose.lon_deg - lon_deg)) * sin(radians(lat_deg))
-        heading = (pose.yaw_rad + convergence_rad, pose.var_yaw_rad2)
-        now = Observation(pose.t, complex(x, y), pose.covariance_m2, *heading, pose.speed_mps)
+        placed = PlacedPose.on(frame, pose)
+        now = placed.observation
         if self._latest and 0 <= now.t - self._latest.t <= LONGEST_PAUSE_S:
             self._driven_m += dead_reckoned_m(self._latest, now)
         else:
@@ -95,15 +109,14 @@ class RouteMatcher:
             self._step, self._driven_m = self._model.step(self._step, now, self._driven_m), 0j
             self._best = likeliest(self._step.states, self._step.probabilities)
 
-        placed = PlacedPose(pose, now, convergence_rad)
         self._match = match_of(placed, *self._best)
         self._poses, self._matched = self._poses + 1, self._matched + bool(self._match.edge)
-        return self._outputs(placed, self._step, self._match) + self._check_distance(now, z)
+        return self._outputs(placed, self._step, self._match) + self._check_distance(placed, frame)
 
     def _outputs(self, placed: PlacedPose, step: Step, match: RouteMatch) -> list[RouteOutput]:
         if self._aid and step.observation is placed.observation and (line := self._aid.line(step)):
             point_m, direction, sigma_m = line
-            direction_rad = wrapped(phase(direction) - placed.convergence_rad)
+            direction_rad = wrapped(phase(direction) - placed.turn_rad)
             return [match, RouteLine(match.t, *placed.geodetic(point_m), direction_rad, sigma_m)]
         return [match]
 
@@ -117,12 +130,16 @@ class RouteMatcher:
         station_m = state.at.station_m + (moved_m / state.at.tangent).real
         return not 0 <= station_m <= state.link.length_m
 
-    def _check_distance(self, now: Observation, up_m: float) -> list[RouteOutput]:
+    def _check_distance(self, placed: PlacedPose, frame: MapFrame) -> list[RouteOutput]:
+        now = placed.observation
         if now.t < self._far_check_t:
             return []
         self._far_check_t = now.t + FAR_CHECK_S
-        # The plane leaves the Earth, so a graph on another continent is mostly above or below.
-        distance_m = hypot(self.graph.distance_m(now.place_m), up_m if up_m < -1e5 else 0.0)
+        distance_m = self.graph.distance_m(now.place_m)
+        # The plane does not reach round the Earth.
+        places = (frame.datum[1:3], placed.pose[1:3])
+        if (chord_m := dist(*(ecef_from_geodetic(*at, 0.0) for at in places))) > LARGEST_RADIUS_M:
+            distance_m = 2 * SEMI_MAJOR_M * asin(min(chord_m / SEMI_MAJOR_M / 2, 1.0))
         if (distance_m > FAR_M) == self._is_far:
             return []
         self._is_far = not self._is_far
@@ -160,7 +177,7 @@ def match_of(placed: PlacedPose, state: State | None, probability: float) -> Rou
     offset_m = (placed.observation.place_m - at.point_m) / at.tangent
     station_m = min(max(at.station_m + offset_m.real, 0.0), link.length_m)
     place = placed.geodetic(at.point_m + (station_m - at.station_m) * at.tangent)
-    yaw_rad = wrapped(phase(state.direction) - placed.convergence_rad)
+    yaw_rad = wrapped(phase(state.direction) - placed.turn_rad)
     along_m = link.along_m + station_m
     return RouteMatch(
         placed.pose.t, link.edge, along_m, offset_m.imag, probability, *place, yaw_rad

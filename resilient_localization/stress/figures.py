@@ -14,7 +14,8 @@ from .trials import RoundResult, Trial
 
 LIMITS_M = (0.1, 0.5, 2.0)
 SURE_SHARE = 0.9  # of the trials, for "stays within" and "is caught"
-_RAYLEIGH_90 = 1.52  # nine in ten horizontal errors are within so many times their RMS
+_P90_OVER_RMS, _RMS_OVER_MEDIAN = 1.52, 1.2  # of a horizontal error that is Gaussian
+_UNDERSTATED = 2.0  # a receiver's true error is often so many times its claim
 NO_START = "the vehicle never drove with a known heading and sound fixes after the first 30 s"
 TOO_SHORT = "the log is too short for this size, or has no sound fixes at its end"
 
@@ -120,13 +121,16 @@ def _fix_error_m(results: Sequence[RoundResult]) -> float:
     plain = [result.plain for result in results if len(result.plain.time_s)]
     if not plain:
         return nan
-    scatter_m = _rms(np.concatenate([errors.error_m for errors in plain]))
-    return hypot(scatter_m, float(np.median(np.concatenate([errors.sigma_m for errors in plain]))))
+    _, error_m, _, sigma_m = np.median(np.concatenate(plain, axis=1), axis=1).tolist()
+    # The track's sigma also holds doubts of the vehicle's own, which are not the fixes' error.
+    if claimed_m := [claimed for result in results for claimed in result.claimed_m]:
+        sigma_m = min(sigma_m, _UNDERSTATED * float(np.median(claimed_m)))
+    return hypot(_RMS_OVER_MEDIAN * error_m, sigma_m)
 
 
 def _hold(limit_m: float, drift: list[Drift], fix_error_m: float) -> Hold:
     beyond = next((i for i, each in enumerate(drift) if each.p90_m > limit_m), len(drift))
-    if _RAYLEIGH_90 * fix_error_m > limit_m:
+    if _P90_OVER_RMS * fix_error_m > limit_m:
         return Hold(limit_m, nan, False)
     return Hold(limit_m, drift[beyond - 1].gap_s if beyond else 0.0, beyond == len(drift))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pickle
 from collections.abc import Iterable
 from itertools import takewhile
-from math import isfinite, nan
+from math import hypot, isfinite, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +48,7 @@ class RoundResult(NamedTuple):
     trials: list[Trial]
     plain: Errors
     gap: Errors
+    claimed_m: list[float]  # the horizontal sigma of each reference that gives one
 
 
 def run_round(cut: Round) -> RoundResult:
@@ -69,7 +70,9 @@ def run_round(cut: Round) -> RoundResult:
         outputs = _run(cut, fault)
         caught = (_slip_is_caught if fault.test == "slip" else _are_refused)(cut, fault, outputs)
         trials.append(Trial(fault, _errors(cut, outputs, fixes).until(end_s), caught))
-    return RoundResult([trial for trial in trials if len(trial.errors.time_s)], plain, gap)
+    claimed_m = [m for fix in fixes if (m := hypot(fix.sigma_e_m, fix.sigma_n_m)) > 0]
+    scored = [trial for trial in trials if len(trial.errors.time_s)]
+    return RoundResult(scored, plain, gap, claimed_m)
 
 
 def _run(cut: Round, fault: Fault) -> list[object]:
