@@ -1,4 +1,4 @@
-from report_samples import plots_of, verdict_of
+from report_samples import layer_of, plots_of, verdict_of
 
 from resilient_localization.cli.main import main
 
@@ -13,6 +13,8 @@ def test_the_demo_shows_the_lock_out_and_the_recovery_first(tmp_path, monkeypatc
     rms_m = {gate["colour"]: float(gate["figure"].split()[0]) for gate in gates}
     assert rms_m.pop("resilient") < 0.1 * min(rms_m.values())
     assert gates[1]["about"].startswith("Locked out")
+    match = layer_of(plots_of(page)["Track with the resilient gate"], "match")
+    assert {text.split()[1] for text in match["texts"]} == {"road"}
 
 
 def test_the_demo_overwrites_nothing_of_the_user(tmp_path, capsys):
