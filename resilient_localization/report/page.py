@@ -25,6 +25,7 @@ from .words import clock, counted, duration
 SCRIPTS = ("plot.js", "map.js", "chart.js", "page.js")
 LEVEL_CLASSES = {Level.OK: "good", Level.WARN: "warn", Level.ERROR: "bad"}
 MOMENTS_OF_A_KIND = 12
+UNFOLDED_WARNINGS = 4
 
 Plot = dict[str, Any]
 
@@ -82,15 +83,16 @@ class Page:
         self._plots: list[Plot] = []
 
     def add_verdict(self, judgement: Judgement, problems: Sequence[Problem]) -> None:
-        """The verdict, with each input problem and its remedy. Warnings that passed are folded."""
+        """The verdict, with each input problem and its remedy. Many that passed are folded."""
         minor = [p for p in problems if not p.lasts and p.level < Level.ERROR]
         summary = _tag("summary", f"{counted(len(minor), 'warning')} came and went")
+        shown = " open" if len(minor) <= UNFOLDED_WARNINGS else ""
         self._sections.append(
             f'<section id="verdict" class="{LEVEL_CLASSES[judgement.level]}">'
             + _tag("h2", judgement.headline)
             + _problem_list([p for p in problems if p not in minor])
             + _tag("p", " ".join(judgement.details))
-            + (f"<details>{summary}{_problem_list(minor)}</details>" if minor else "")
+            + (f"<details{shown}>{summary}{_problem_list(minor)}</details>" if minor else "")
             + "</section>"
         )
 

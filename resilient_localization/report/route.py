@@ -81,5 +81,5 @@ class RouteView:
 
     def chart(self, plotter: Plotter) -> Plot:
         """How sure the match was."""
-        layer = plotter.layer("probability", "line", "matched", self._probability.rows)
+        layer = plotter.layer("probability", "line", "estimate", self._probability.rows)
         return chart("Probability of the matched edge", "", "", [layer], least=0.5)

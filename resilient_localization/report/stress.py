@@ -67,8 +67,7 @@ def add_stress(page: Page, figures: StressFigures) -> None:
         for name, shape, colour, column in (
             ("protection level (hpl), median", "area", "hpl", "hpl_m"),
             ("the fixes' own error", "dashed", "sigma", "fixes"),
-            ("largest", "line", "refused", "max_m"),
-            ("nine trials of ten", "line", "smoothed", "p90_m"),
+            ("nine trials of ten", "line", "refused", "p90_m"),
             ("RMS", "line", "estimate", "rms_m"),
         )
     ]

@@ -101,9 +101,8 @@ class RouteModel:
         near = self._graph.projections(now.place_m, min(radius_m, LARGEST_SEARCH_M), MOST_STATES)
         states = [self._state(projection, now) for projection in near]
         fresh = np.array([*(state.share * state.likelihood for state in states), 1.0])
-        fresh /= fresh.sum()
         if last is None:
-            return Step(now, states, fresh, fresh[None, :], is_first=True)
+            return Step(now, states, fresh / fresh.sum(), fresh[None, :], is_first=True)
 
         before = last.observation
         moved_m = now.place_m - before.place_m

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import hypot, nan
+from math import ceil, hypot, nan
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.geodesy import Array
 from .faults import FAULTS, GAPS_S, Fault
-from .trials import RoundResult, Trial
+from .trials import END_S, RoundResult, Trial
 
 LIMITS_M = (0.1, 0.5, 2.0)
 SURE_SHARE = 0.9  # of the trials, for "stays within" and "is caught"
 _P90_OVER_RMS, _RMS_OVER_MEDIAN = 1.52, 1.2  # of a horizontal error that is Gaussian
 _UNDERSTATED = 2.0  # a receiver's true error is often so many times its claim
+_FEWEST_GAPS = 3  # the drift is followed for as long as so many gaps last
 NO_START = "the vehicle never drove with a known heading and sound fixes after the first 30 s"
 TOO_SHORT = "the log is too short for this size, or has no sound fixes at its end"
 
@@ -36,7 +37,7 @@ class Row(NamedTuple):
 
 
 class Drift(NamedTuple):
-    """The error so long after the last fix, over the trials that have a reference then."""
+    """The error so long after the last fix, over the trials that last so long."""
 
     gap_s: float
     trials: int
@@ -73,13 +74,14 @@ def summed_up(results: Sequence[RoundResult], has_wheels: bool) -> StressFigures
         for fault in FAULTS
         if has_wheels or fault.test != "slip"
     ]
-    drift, fix_error_m = _drift(results), _fix_error_m(results)
+    (error_m, hpl_m), fix_error_m = _by_second(results), _fix_error_m(results)
+    drift = [_drift(i + 1, error_m[:, i], hpl_m[:, i]) for i in range(error_m.shape[1])]
     smallest_m = nan
     for row in reversed([row for row in rows if row.test == "jump"]):
         if not row.caught >= SURE_SHARE:
             break
         smallest_m = row.size
-    holds = [_hold(limit_m, drift, fix_error_m) for limit_m in LIMITS_M] if drift else []
+    holds = [_hold(limit_m, error_m, fix_error_m) for limit_m in LIMITS_M] if drift else []
     return StressFigures(len(results), rows, drift, holds, smallest_m, fix_error_m)
 
 
@@ -102,18 +104,22 @@ def _row(fault: Fault, trials: list[Trial], why_none: str) -> Row:
     )
 
 
-def _drift(results: Sequence[RoundResult]) -> list[Drift]:
-    drift = []
+def _by_second(results: Sequence[RoundResult]) -> tuple[Array, Array]:
+    """Each gap's error and hpl after 1 s, 2 s and so on. NaN after its last reference."""
+    times_s = np.arange(1.0, max(GAPS_S) + 1)
     gaps = [result.gap for result in results if len(result.gap.time_s)]
-    for gap_s in range(1, round(max(GAPS_S)) + 1):
-        nearest = [(gap, int(abs(gap.time_s - gap_s).argmin())) for gap in gaps]
-        found = [(g.error_m[i], g.hpl_m[i]) for g, i in nearest if abs(g.time_s[i] - gap_s) <= 0.6]
-        if found:
-            error_m, hpl_m = np.array(found).T
-            p90_m, max_m = np.quantile(error_m, [SURE_SHARE, 1.0]).tolist()
-            median_m = float(np.median(hpl_m))
-            drift.append(Drift(gap_s, len(found), _rms(error_m), p90_m, max_m, median_m))
-    return drift
+    error_m, hpl_m = np.full((2, len(gaps), len(times_s)), nan)
+    for row, gap in enumerate(gaps):
+        known = times_s <= gap.time_s[-1] + END_S / 2
+        error_m[row, known] = np.interp(times_s[known], gap.time_s, gap.error_m)
+        hpl_m[row, known] = np.interp(times_s[known], gap.time_s, gap.hpl_m)
+    is_enough = np.isfinite(error_m).sum(axis=0) >= np.clip(len(gaps), 1, _FEWEST_GAPS)
+    return error_m[:, is_enough], hpl_m[:, is_enough]
+
+
+def _drift(gap_s: int, error_m: Array, hpl_m: Array) -> Drift:
+    error_m, median_m = error_m[np.isfinite(error_m)], float(np.nanmedian(hpl_m))
+    return Drift(gap_s, len(error_m), _rms(error_m), _sure(error_m), error_m.max(), median_m)
 
 
 def _fix_error_m(results: Sequence[RoundResult]) -> float:
@@ -128,11 +134,17 @@ def _fix_error_m(results: Sequence[RoundResult]) -> float:
     return hypot(_RMS_OVER_MEDIAN * error_m, sigma_m)
 
 
-def _hold(limit_m: float, drift: list[Drift], fix_error_m: float) -> Hold:
-    beyond = next((i for i, each in enumerate(drift) if each.p90_m > limit_m), len(drift))
+def _hold(limit_m: float, error_m: Array, fix_error_m: float) -> Hold:
     if _P90_OVER_RMS * fix_error_m > limit_m:
         return Hold(limit_m, nan, False)
-    return Hold(limit_m, drift[beyond - 1].gap_s if beyond else 0.0, beyond == len(drift))
+    worst_m = np.maximum.accumulate(error_m, axis=1)
+    is_within = [_sure(column[np.isfinite(column)]) <= limit_m for column in worst_m.T]
+    return Hold(limit_m, [*is_within, False].index(False), all(is_within))
+
+
+def _sure(values: Array) -> float:
+    """What nine in ten are within. Of fewer than ten it is the largest."""
+    return float(np.sort(values)[ceil(SURE_SHARE * len(values) - 1e-9) - 1])
 
 
 def _rms(values: Array) -> float:

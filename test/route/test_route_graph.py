@@ -38,8 +38,9 @@ def test_edges_join_wherever_they_share_a_point(drawn):
     ways_m = floyd_warshall(lengths_m, directed=False)[0]
     found = graph.nodes_within(graph.link(0).nodes[0], 1e4)
     for line in drawn:
+        through_m = []  # other lines may pass over the corner without sharing it
         for at in graph.projections(line[-1], 0.01, 50):
             link = graph.link(at.link)
             ends = zip(link.nodes, (at.station_m, link.length_m - at.station_m), strict=True)
-            way_m = min(found.get(node, np.inf) + rest_m for node, rest_m in ends)
-            assert way_m == pytest.approx(ways_m[corners.index(line[-1])], abs=1e-6)
+            through_m.append(min(found.get(node, np.inf) + rest_m for node, rest_m in ends))
+        assert pytest.approx(ways_m[corners.index(line[-1])], abs=1e-6) in through_m

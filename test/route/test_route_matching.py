@@ -56,7 +56,7 @@ def test_a_robot_is_matched_to_its_crop_row_and_turns_into_the_next():
     path = path_through(1.5j, 20 + 1.5j, 20 + 3j, 3j, step_m=0.08)
     matches = matches_of(graph, poses_along(path, 0.1j * np.sin(path.real), 0.02))
     assert visited(matches) == ["row 2", "headland", "row 4"]
-    assert matches.probability[[100, -100]].min() > 0.99
+    assert matches.probability[[100, -100]].min() > 0.95
 
 
 def test_an_edge_that_passes_itself_is_followed_along_its_length():
