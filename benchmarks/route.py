@@ -1,9 +1,8 @@
 """Route matching: its cost on a large graph, Berlin beside leuvenmapmatching, and the aid."""
 
-import json
+import itertools
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +15,7 @@ from resilient_localization.formats.tables.reader import read_table
 from resilient_localization.route.hindsight import HindsightMatcher
 from resilient_localization.route.matcher import RouteMatcher
 from resilient_localization.route.records import PlanarPose
-from resilient_localization.route.routed import RoutedLocalizer
-from resilient_localization.simulation.drive import simulate
-from resilient_localization.simulation.faults import Outage
-from resilient_localization.simulation.roads import centre_line, save_graph
-from resilient_localization.simulation.scenarios import DUMP_TRUCK
+from resilient_localization.simulation.roads import save_graph
 
 BERLIN = Path(__file__).resolve().parents[2] / "shared" / "data" / "drives" / "smartloc_berlin"
 BLOCK_M = 100.0
@@ -125,7 +120,7 @@ def leuven(edges, fixes_m, noise_m):
         numbers = [nodes.setdefault(point, len(nodes)) for point in line.tolist()]
         for number, point in zip(numbers, line.tolist(), strict=True):
             roads.add_node(number, (point.imag, point.real))
-        for a, b in zip(numbers, numbers[1:], strict=False):
+        for a, b in itertools.pairwise(numbers):
             for ends in ((a, b), (b, a)):
                 roads.add_edge(*ends)
                 names[ends] = name

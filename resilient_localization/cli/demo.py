@@ -1,4 +1,4 @@
-"""The `demo` command: a simulated drive through the four gates and a route graph, and its report."""
+"""The `demo` command: a simulated drive through four gates and a route graph, and its report."""
 
 from __future__ import annotations
 

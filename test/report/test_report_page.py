@@ -95,7 +95,7 @@ def test_the_smoothed_track_and_its_verdicts_stand_beside_the_causal_ones(tmp_pa
         0.04, 1e-3
     )
     lanes = {lane["name"]: lane["colour"] for lane in plots["Verdicts"]["lanes"]}
-    assert lanes == {"fixes": [0, 1, 0], "hindsight": [0]}
+    assert lanes == {"fixes": [0, 1, 0], "smoothed": [0]}
 
 
 def test_gates_are_compared_without_truth_too(tmp_path):

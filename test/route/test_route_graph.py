@@ -5,6 +5,8 @@ from scipy.sparse.csgraph import floyd_warshall
 
 pytest.importorskip("hypothesis")
 
+import itertools
+
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,7 +16,7 @@ place = st.builds(complex, st.floats(-20, 140), st.floats(-20, 140))
 
 
 def segments_of(drawn):
-    return [(a, b) for line in drawn for a, b in zip(line, line[1:], strict=False)]
+    return [(a, b) for line in drawn for a, b in itertools.pairwise(line)]
 
 
 @given(lines, place)
