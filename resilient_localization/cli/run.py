@@ -26,7 +26,7 @@ NODES = (
     "can_speed",
     "route_matcher",
 )
-EXPORTS = ("mcap", "tum", "geojson", "gpx")
+EXPORTS = ("mcap", "sqlite3", "tum", "geojson", "gpx")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -37,6 +37,7 @@ def _in_parallel(rounds: Iterable[Round], processes: int) -> Iterator[RoundResul
     # A fork has the modules and the compiled kernels already.
     pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _start_worker)
     running: deque[Future[RoundResult]] = deque()
+    others = set(multiprocessing.active_children())
     try:
         for cut in rounds:
             running.append(pool.submit(run_round, cut))
@@ -46,6 +47,10 @@ def _in_parallel(rounds: Iterable[Round], processes: int) -> Iterator[RoundResul
             yield running.popleft().result()
     except BrokenProcessPool:
         raise LocalizationError("a process of --stress was killed; try --jobs 1") from None
+    except BaseException:
+        for process in set(multiprocessing.active_children()) - others:
+            process.terminate()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
 

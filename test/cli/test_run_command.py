@@ -234,6 +234,7 @@ def test_the_exports_hold_the_trajectory(folder, out):
     assert len(refused) == summary["fixes"] - summary["accepted_fixes"]
     points = ElementTree.parse(out / "trajectory.gpx").findall(".//{*}trkpt")
     assert (len(points), float(points[-1].get("lat"))) == (summary["located_poses"], last["lat"])
+    assert list((out / "trajectory_sqlite3_bag").glob("*.db3"))
     with AnyReader([out / "trajectory_bag"]) as bag:
         final = {c.topic: bag.deserialize(data, c.msgtype) for c, _, data in bag.messages()}
         assert bag.topics["/gps/rejected"].msgcount == len(refused)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
+from functools import partial
 from heapq import merge
 from itertools import islice
 from math import inf, isfinite, nan
@@ -33,7 +34,7 @@ def export(folder: Path, kind: str, datum: Datum | None) -> None:
     name, write = EXPORTS[kind]
     frame = MapFrame(datum) if datum else None
     write(folder / TRAJECTORY, folder / name, frame)
-    if (folder / SMOOTHED).exists() and kind != "mcap":
+    if (folder / SMOOTHED).exists() and kind not in ("mcap", "sqlite3"):
         write(folder / SMOOTHED, folder / f"smoothed.{kind}", frame)
     if (folder / TRUTH).exists() and kind == "tum" and datum:
         _write_truth_tum(folder / TRUTH, folder / "truth.tum", datum)
@@ -112,12 +113,12 @@ def _write_geojson(table: Path, path: Path, frame: MapFrame | None) -> None:
         file.write("\n]}\n")
 
 
-def _write_bag(table: Path, path: Path, frame: MapFrame | None) -> None:
+def _write_bag(table: Path, path: Path, frame: MapFrame | None, storage: str = "mcap") -> None:
     from ..bags.writer import ANTENNA_FRAME, BASE_FRAME, BagWriter
 
     poses = ((pose.t, pose) for pose in read_poses(table))
     fixes = ((judged.fix.t, judged) for judged in _placed_fixes(table.parent))
-    with BagWriter(path) as bag:
+    with BagWriter(path, storage) as bag:
         has_paths, used_t = False, -inf
         for t, record in merge(poses, fixes, key=lambda item: item[0]):
             if not 0 <= t < _LAST_STAMP_S:
@@ -159,6 +160,7 @@ def _add_paths(bag: BagWriter, t: float, folder: Path, frame: MapFrame) -> None:
 
 EXPORTS: dict[str, tuple[str, Callable[[Path, Path, MapFrame | None], None]]] = {
     "mcap": ("trajectory_bag", _write_bag),
+    "sqlite3": ("trajectory_sqlite3_bag", partial(_write_bag, storage="sqlite3")),
     "tum": ("trajectory.tum", _write_tum),
     "geojson": ("trajectory.geojson", _write_geojson),
     "gpx": ("trajectory.gpx", _write_gpx),
