@@ -1,8 +1,10 @@
-"""Route matching: its cost on a large graph, Berlin beside leuvenmapmatching, and the aid."""
+"""Route matching: `python -m benchmarks.route [cost] [berlin] [live]`."""
 
 import itertools
+import sys
 import tempfile
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,9 @@ from resilient_localization.formats.tables.reader import read_table
 from resilient_localization.route.hindsight import HindsightMatcher
 from resilient_localization.route.matcher import RouteMatcher
 from resilient_localization.route.records import PlanarPose
-from resilient_localization.simulation.roads import save_graph
+from resilient_localization.simulation.drive import START_T, simulate
+from resilient_localization.simulation.roads import centre_line, road_network, save_graph
+from resilient_localization.simulation.scenarios import DUMP_TRUCK
 
 BERLIN = Path(__file__).resolve().parents[2] / "shared" / "data" / "drives" / "smartloc_berlin"
 BLOCK_M = 100.0
@@ -99,9 +103,7 @@ def berlin():
     ):
         matches, cpu_s = timed(lambda k=kind, i=inputs: matched(k(graph), i))
         report(name, [m.t for m in matches], [m.edge for m in matches], cpu_s)
-    try:
-        import leuvenmapmatching  # noqa: F401
-    except ImportError:
+    if not find_spec("leuvenmapmatching"):
         return print("leuvenmapmatching is not installed")
     fixes_m = places_m(*np.array([fix[1:3] for fix in fixes]).T)
     for every, noise_m in ((1, 10), (5, 10)):  # 5 and 20 m give the same
@@ -130,7 +132,48 @@ def leuven(edges, fixes_m, noise_m):
     return [found.get(index, "") for index in range(len(fixes_m))]
 
 
+def live():
+    """Two localizers take the dump truck's sensors in real time, and one of them has its graph."""
+    import rclpy
+    from geometry_msgs.msg import PoseStamped
+    from nav_msgs.msg import Odometry
+    from std_msgs.msg import String
+    from tf2_msgs.msg import TFMessage
+    from visualization_msgs.msg import MarkerArray
+
+    from .live import CASES, DURATION_S, Bench, cpu_s, records, start_node
+
+    inputs = ("imu/data_raw", "wheel/odometry", "gps/fix", "gps/vel")
+    remaps = ["__ns:=/routed", "/tf:=/routed/tf", *(f"{topic}:=/{topic}" for topic in inputs)]
+    outputs = {"odometry/global": Odometry, "odometry/local": Odometry, "tf": TFMessage}
+    outputs |= {"route/pose": PoseStamped, "route/edge": String, "route/markers": MarkerArray}
+    drive, heard = simulate(DUMP_TRUCK), set()
+    with Bench(CASES["localizer"]) as bench, tempfile.TemporaryDirectory() as folder:
+        save_graph(road_network(centre_line(drive)), drive.frame, path := Path(folder, "g.geojson"))
+        arguments = [word for remap in remaps for word in ("-r", remap)]
+        routed = start_node(bench, "localizer", *arguments, "-p", f"route_file:={path}")
+        bench.executor.add_node(node := rclpy.create_node("listener", namespace="routed"))
+        for topic, kind in outputs.items():
+            node.create_subscription(kind, topic, lambda _, t=topic: heard.add(t), 100, raw=True)
+        while len(bench.reports) < 2 and routed.poll() is None:
+            bench.settle()
+        processes = (*bench.processes, routed)
+        sent = [record for record in records(100) if record.t < START_T + DURATION_S]
+        start_s, before_s = time.monotonic(), [cpu_s(process) for process in processes]
+        for record in sent:
+            time.sleep(max(start_s + record.t - START_T - time.monotonic(), 0))
+            bench.sensors.send(record)
+        plain, matching = (np.array([cpu_s(each) for each in processes]) - before_s) / DURATION_S
+        bench.settle()
+    if heard != set(outputs):
+        sys.exit(f"nothing came on {set(outputs) - heard}")
+    print(f"The live localizer takes {plain:.1%} of a core, and {matching:.1%} with matching.")
+
+
+PARTS = {"cost": cost, "berlin": berlin, "live": live}
+
 if __name__ == "__main__":
-    cost()
-    print()
-    berlin() if BERLIN.is_dir() else print(f"{BERLIN} is not there")
+    absent = {"berlin": not BERLIN.is_dir(), "live": not find_spec("rclpy")}
+    for name in sys.argv[1:] or PARTS:
+        print(f"{name} needs data or ROS 2 that is not here") if absent.get(name) else PARTS[name]()
+        print()
