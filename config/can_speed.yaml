@@ -17,6 +17,9 @@
     # Values of that signal that mean reverse: numbers, or their names in the DBC.
     can_reverse_values: ["1"]
 
+    # For a log whose stamps begin at zero: the IMU's time at its start. (0 to 5000000000 s)
+    can_start_t: 0.0
+
     # python-can's name for the kind of adapter.
     can_interface: "socketcan"
 

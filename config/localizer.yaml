@@ -67,6 +67,14 @@
     # navpvt)
     fix_type: "navsatfix"
 
+    # For `run`: CSV columns whose names or units are not recognised, each as OURS=THEIRS or
+    # OURS=THEIRS:UNIT, such as gz=GyroZ:deg/s.
+    # csv_columns: [first, second]
+
+    # For `run`: whose codes a CSV's status has. In NMEA's GGA 0 is no fix, and in ROS a fix. (gga,
+    # ros, mavlink)
+    status_codes: "gga"
+
     # Type of gps/heading: Imu or QuaternionStamped. compass_quaternion: the angle is clockwise from
     # north, as nmea_navsat_driver gives it. none: use no measured heading. (imu, quaternion,
     # compass_quaternion, none)

@@ -10,13 +10,33 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from ..core.errors import InputError
 
 MAX_LINE_CHARS = 65_536
 BLOCK_CHARS = 1 << 18
+# Real logs pack 3 to 30 times, and a file of nothing but repeats a thousand times.
+MAX_GZIP_RATIO, _FREE_GZIP_BYTES = 250, 1 << 22
 _GZIP_MAGIC = b"\x1f\x8b"
+
+
+class _Unzipped(io.RawIOBase):
+    def __init__(self, path: Path, packed: IO[bytes]) -> None:
+        self._path, self._packed = path, packed
+        self._file = gzip.GzipFile(fileobj=packed)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._file.readinto(buffer)
+        if self._file.tell() > _FREE_GZIP_BYTES + MAX_GZIP_RATIO * self._packed.tell():
+            raise InputError(
+                f"{self._path}: it unpacks to more than the limit of {MAX_GZIP_RATIO} times its "
+                "size, which no log does; if it is one, unpack it first"
+            )
+        return count
 
 
 @contextmanager
@@ -24,7 +44,7 @@ def open_text(path: Path) -> Iterator[IO[str]]:
     """Open a text file, gzipped or not. Bytes that are not text become U+FFFD, line ends "\\n"."""
     with path.open("rb") as raw:
         zipped = raw.peek(2)[:2] == _GZIP_MAGIC
-        stream = gzip.GzipFile(fileobj=raw) if zipped else raw
+        stream = io.BufferedReader(_Unzipped(path, raw)) if zipped else raw
         try:
             encoding = _encoding(stream.peek(64)[:64])
             yield io.TextIOWrapper(cast(IO[bytes], stream), encoding, errors="replace")
@@ -42,6 +62,12 @@ def _encoding(start: bytes) -> str:
         if len(start) >= 4 and all(start[letters::2]) and not any(start[zeros::2]):
             return encoding
     return "utf-8-sig"
+
+
+def opening_text(path: Path) -> str:
+    """Enough of a file to tell what it is."""
+    with open_text(path) as file:
+        return file.read(BLOCK_CHARS)
 
 
 def line_blocks(path: Path) -> Iterator[tuple[int, str]]:

@@ -35,6 +35,8 @@ class Channel:
 
     name: str  # for the user: the file that they came from
     rows: Spool
+    is_spread: bool = False  # whether its stamps were whole seconds
+    clock_remedy: str = ""  # what the user can do if its times miss the IMU's
 
 
 @dataclass

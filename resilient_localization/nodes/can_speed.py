@@ -85,7 +85,7 @@ class CanSpeedNode(BaseNode):
 
         settings = self._settings
         # Where the kernel filters, the thousands of other frames each second cost nothing.
-        filters = [{"can_id": i, "can_mask": 0x1FFFFFFF} for i in self._decoder.frame_ids]
+        filters = [{"can_id": i, "can_mask": mask} for i, mask in self._decoder.masks.items()]
         options: dict[str, Any] = {"can_filters": filters}
         if settings.can_bitrate:
             options["bitrate"] = settings.can_bitrate

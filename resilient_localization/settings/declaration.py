@@ -75,7 +75,9 @@ def checked(declared: Declaration, value: object) -> Any:
     if not isinstance(default, tuple):
         return _scalar(declared, type(default), value)
     if isinstance(value, str):
-        value = [item.strip() for item in value.strip("[]() ").split(",") if item.strip()]
+        text = value.strip()
+        text = text[1:].rstrip()[:-1] if text[:1] + text[-1:] in ("[]", "()") else text
+        value = [item.strip() for item in text.split(",") if item.strip()]
     if not isinstance(value, Iterable):
         raise SettingError(f"{declared.name} must be a list, not {value!r}")
     kind = type(default[0]) if default else str

@@ -47,6 +47,16 @@ class InputSettings(Group):
         "Type of gps/fix: NavSatFix, gps_msgs' GPSFix or ublox_msgs' NavPVT.",
         choices=tuple(FIX_MESSAGES),
     )
+    csv_columns: tuple[str, ...] = setting(
+        (),
+        "For `run`: CSV columns whose names or units are not recognised, each as OURS=THEIRS or "
+        "OURS=THEIRS:UNIT, such as gz=GyroZ:deg/s.",
+    )
+    status_codes: str = setting(
+        "gga",
+        "For `run`: whose codes a CSV's status has. In NMEA's GGA 0 is no fix, and in ROS a fix.",
+        choices=("gga", "ros", "mavlink"),
+    )
     heading_type: str = setting(
         "imu",
         "Type of gps/heading: Imu or QuaternionStamped. compass_quaternion: the angle is "
@@ -74,6 +84,9 @@ class CanSettings(Group):
     can_reverse_signal: str = setting("", "Signal that tells reverse, if the speeds have no sign.")
     can_reverse_values: tuple[str, ...] = setting(
         ("1",), "Values of that signal that mean reverse: numbers, or their names in the DBC."
+    )
+    can_start_t: float = setting(
+        0.0, "For a log whose stamps begin at zero: the IMU's time at its start.", "s", (0, 5e9)
     )
 
 

@@ -15,7 +15,7 @@ from resilient_localization.formats.can.log import add_can_log
 from resilient_localization.formats.config import read_config
 from resilient_localization.formats.nmea.sentences import FixAssembler
 from resilient_localization.formats.source import Source
-from resilient_localization.formats.tables.drive_folder import add_table
+from resilient_localization.formats.tables.sensors import add_table
 from resilient_localization.settings.inputs import CanSettings
 
 ROUNDS = 250

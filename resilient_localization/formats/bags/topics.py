@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from ...core.errors import InputError
 from ...settings.inputs import FIX_MESSAGES, SPEED_MESSAGES, BagSettings, InputSettings
 from ..messages.axes import Axes, AxesTest, ground_axes
+from ..topic_names import is_fused, is_measurement
 from .storage import Topic
 
 IMU = "sensor_msgs/msg/Imu"
@@ -35,19 +36,8 @@ _ROLES = {
     "speed": (SPEEDS, "wheel|speed|odo|encoder|tick|velocity_?(report|status)|cmd_vel"),
     "heading": ((IMU, HDT, *ORIENTATIONS), "heading|hdt|relposned|atteuler"),
 }
-# Our own outputs, robot_localization's, commands and truth: read only if asked for by name.
-_NOT_MEASUREMENTS = re.compile(
-    r"/(odometry/(local|global|filtered|gps)|gps/(filtered|accepted|rejected|course)|imu/speed"
-    r"|relative|\w*truth\w*)(/|$)|[/_](cmd|command|setpoint)s?([/_]|$)"
-    r"|[/_](target|desired|reference|teleop|joy)(_\w*)?$|/(drive|(nav|key|safe)_vel)$"
-)
 _RECEIVER = re.compile(
     r"gps|gnss|fix|ublox|rtk|novatel|septentrio|swift|piksi|duro|oxts|/twistwithcovariancestamped$"
-)
-# The solution of another filter, which has already used the fixes.
-_FUSED = re.compile(
-    r"/(ekf|filter|local_position|sbg)/|[/_]ins([/_]|$)|global_position/(global|local)$"
-    r"|/imu/(velocity|odometry)$|/localization(_ecef)?$|/oem7/odom|_earth$"
 )
 _SECOND = re.compile(r"(gnss|gps)_?2|aux|second")
 _WHEELS = re.compile(r"wheel|encoder|_controller/|vehicle")
@@ -80,7 +70,7 @@ def may_be_input(topic: Topic, settings: BagSettings) -> bool:
     if any(topic.name == _asked(settings, role) for role in _ROLES):
         return True
     word = "vel" if topic.type == VECTOR else "heading" if topic.type in ORIENTATIONS else ""
-    return word in topic.name and not re.search(rf"{_NOT_MEASUREMENTS.pattern}|angular", topic.name)
+    return word in topic.name and is_measurement(topic.name) and "angular" not in topic.name
 
 
 Rank = Callable[[Topic, Facts], int | str]  # lower is likelier; a text says why it cannot be
@@ -103,7 +93,7 @@ class Chooser:
         def rank(topic: Topic, facts: Facts) -> int | str:
             if not facts.has_values:
                 return 3 if not facts.has_orientation else "it has no angular velocity"
-            return 0 if topic.name.endswith("/imu/data_raw") else 1 + _is_fused(topic)
+            return 0 if topic.name.endswith("/imu/data_raw") else 1 + is_fused(topic.name)
 
         self._choose("imu", rank)
 
@@ -113,7 +103,7 @@ class Chooser:
         def rank(topic: Topic, facts: Facts) -> int:
             flaws = (
                 not facts.has_values,
-                _is_fused(topic),
+                is_fused(topic.name),
                 bool(_SECOND.search(topic.name)),
                 not topic.name.endswith("/gps/fix"),
             )
@@ -136,7 +126,7 @@ class Chooser:
             if not self.axes(topic):
                 return "it is on the vehicle's axes, not east and north"
             if fitting and Axes.BODY not in fitting:
-                return 1 if is_its_own else 4 if _is_fused(topic) else 2
+                return 1 if is_its_own else 4 if is_fused(topic.name) else 2
             in_base = facts.frame.lstrip("/") == self._inputs.base_frame
             if not fitting and (in_base or facts.test.is_never_sideways):
                 return "it seems to be on the vehicle's axes, not east and north"
@@ -161,7 +151,7 @@ class Chooser:
                 return 0
             if topic.name.endswith("/wheel/odometry"):
                 return 1
-            is_receivers = _is_fused(topic) or (
+            is_receivers = is_fused(topic.name) or (
                 topic.type != ODOMETRY and _RECEIVER.search(topic.name)
             )
             if not _WHEELS.search(topic.name) and (
@@ -171,7 +161,9 @@ class Chooser:
                     Axes.BODY in fitting and facts.frame.lstrip("/") == self._inputs.base_frame
                 )
                 stands_in = is_forward and not has_velocity
-                return 8 + _is_fused(topic) if stands_in else "it is a receiver's, not the wheels'"
+                return (
+                    8 + is_fused(topic.name) if stands_in else "it is a receiver's, not the wheels'"
+                )
             if topic.type == given_type != ODOMETRY:
                 return 0
             if topic.type in (ODOMETRY, *TWISTS):
@@ -213,7 +205,7 @@ class Chooser:
                 types, words = _ROLES[role]
                 if not re.search(words, f"{topic.name} {_short_type(topic)}", re.IGNORECASE):
                     continue
-                if topic.type in types and _NOT_MEASUREMENTS.search(topic.name):
+                if topic.type in types and not is_measurement(topic.name):
                     reasons[topic] = f"by its name it is no measurement; set {role}_topic if it is"
                 elif topic.type in types:
                     reasons[topic] = "it has no valid messages"
@@ -253,7 +245,7 @@ class Chooser:
             self.chosen[role] = found[0]
             return
         ranks: dict[Topic, int] = {}
-        for topic in (topic for topic in offered if not _NOT_MEASUREMENTS.search(topic.name)):
+        for topic in (topic for topic in offered if is_measurement(topic.name)):
             verdict = rank(topic, self._facts[topic])
             if isinstance(verdict, int):
                 ranks[topic] = verdict
@@ -281,10 +273,6 @@ class Chooser:
 def _asked(settings: BagSettings, role: str) -> str:
     name: str = getattr(settings, f"{role}_topic")
     return name and "/" + name.lstrip("/")
-
-
-def _is_fused(topic: Topic) -> bool:
-    return bool(_FUSED.search(topic.name))
 
 
 def _namespace(topic: Topic) -> str:

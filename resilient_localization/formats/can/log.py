@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from math import isfinite
 from pathlib import Path
@@ -10,48 +9,61 @@ from pathlib import Path
 from ...core.errors import InputError
 from ...core.records import SpeedSample
 from ...settings.inputs import CanSettings
-from ..files import line_blocks
+from ..files import opening_text
 from ..source import Channel, Source, spooled
+from ..tables.cells import is_unix_time
 from .speed import SpeedDecoder
+from .text import Frame, TextLog, is_asc, is_candump
 
-OTHER_SUFFIXES = (".asc", ".blf", ".trc")
-# As `candump -l` writes it, or `candump -ta`. Remote frames have no data, and do not match.
-CANDUMP_LINE = re.compile(
-    r"^ *\((\d{1,12}\.\d+)\) +(\S{1,32}) +([0-9A-F]{3,8})(?:##[0-9A-F]|#| +\[\d+\] )"
-    r"((?: ?[0-9A-F]{2}){0,64})(?:_[0-9A-F])?(?: +[RT])? *$",
-    re.MULTILINE | re.IGNORECASE,
-)
 
-_Frame = tuple[float, str, int, bytes]  # stamp, channel, identifier, data
+def log_format(path: Path, text: str) -> str:
+    """Which kind of CAN log begins with this text, or "" if none does."""
+    suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
+    if suffix in ("blf", "trc"):
+        return suffix
+    return "asc" if is_asc(text) else "candump" if is_candump(text) else "asc" * (suffix == "asc")
 
 
 def add_can_log(source: Source, path: Path, settings: CanSettings, channel: str = "") -> None:
     """Give the source the log's speeds, from one channel if that is named."""
-    decoder = SpeedDecoder(settings)
-    others = path.suffix.lower() in OTHER_SUFFIXES
-    frames = _other_frames(path, source) if others else _candump_frames(path, source)
-    rows = spooled(_speeds(path, frames, decoder, channel))
+    decoder, kind = SpeedDecoder(settings), log_format(path, opening_text(path))
+    log = TextLog(path, decoder.takes)
+    if kind in ("blf", "trc"):
+        frames = _library_frames(path, source, kind)
+    else:
+        frames = log.asc_frames() if kind == "asc" else log.candump_frames()
+    if channel == "0" and kind in ("asc", "blf"):  # Vector has none, so it means the first
+        channel = "1"
+    speeds = _speeds(path, frames, decoder, channel)
+    rows = spooled(s if is_unix_time(s.t) else (s.t + settings.can_start_t, *s[1:]) for s in speeds)
     status = decoder.status()
     bad = f"{status['bad_frames']} frames do not fit the DBC or hold no valid speed"
     if not rows.count:
         identifiers = ", ".join(f"0x{frame_id:X}" for frame_id in sorted(decoder.frame_ids))
         cause = bad if status["bad_frames"] else f"it needs the frames {identifiers}"
         raise InputError(f"{path}: no wheel speed; {cause}")
+    if log.damaged:
+        source.warn(path, "can_lines", f"{log.damaged} lines are damaged and were left out")
     if status["bad_frames"]:
         source.warn(path, "can_bad", f"{bad}, and were left out")
     if status["direction"] == "not seen":
         message = f"{settings.can_reverse_signal} is never sent, so all speeds count as forward"
         source.warn(path, "can_reverse", message, "Check can_reverse_signal.")
-    source.channels["speed"] = Channel(str(path), rows)
+    if not is_unix_time(rows.first_t):
+        remedy = "this log counts from its own start: set can_start_t to the IMU's time then"
+    else:
+        remedy = "this log's dates were read in this computer's time zone: set TZ to its own"
+        remedy *= log.is_local_time
+    source.channels["speed"] = Channel(str(path), rows, clock_remedy=remedy)
 
 
 def _speeds(
-    path: Path, frames: Iterator[_Frame], decoder: SpeedDecoder, wanted_channel: str
+    path: Path, frames: Iterator[Frame], decoder: SpeedDecoder, wanted_channel: str
 ) -> Iterator[SpeedSample]:
     channels: dict[int, str] = {}
     unwanted_channel = ""
     for t, channel, frame_id, data in frames:
-        if frame_id not in decoder.frame_ids:
+        if not decoder.takes(frame_id):
             continue
         if wanted_channel not in ("", channel):
             unwanted_channel = channel
@@ -69,31 +81,21 @@ def _speeds(
         )
 
 
-def _candump_frames(path: Path, source: Source) -> Iterator[_Frame]:
-    unread = 0
-    for _, block in line_blocks(path):
-        found = CANDUMP_LINE.findall(block)
-        unread += block.count("(") - block.count("#R") - len(found)
-        for t, channel, frame_id, data in found:
-            yield float(t), channel, int(frame_id, 16), bytes.fromhex(data)
-    if unread > 0:
-        source.warn(path, "can_lines", f"{unread} lines are damaged and were left out")
-
-
-def _other_frames(path: Path, source: Source) -> Iterator[_Frame]:
+def _library_frames(path: Path, source: Source, kind: str) -> Iterator[Frame]:
     import can
 
-    options = {"relative_timestamp": False} if path.suffix.lower() == ".asc" else {}
     count = 0
     try:
-        with can.LogReader(path, **options) as reader:
+        with can.LogReader(path) as reader:
             for frame in reader:
                 count += 1
+                channel = frame.channel
+                if kind == "blf" and isinstance(channel, int):  # python-can counts these from 0
+                    channel += 1
                 if isfinite(frame.timestamp) and not (
                     frame.is_error_frame or frame.is_remote_frame
                 ):
-                    data = bytes(frame.data)
-                    yield frame.timestamp, str(frame.channel), frame.arbitration_id, data
+                    yield frame.timestamp, str(channel), frame.arbitration_id, bytes(frame.data)
     except Exception as error:  # python-can's readers raise whatever their parsing runs into
         if not count:
             raise InputError(f"{path}: not a CAN log that can be read ({error})") from None

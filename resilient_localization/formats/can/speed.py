@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import copy
 import difflib
-import logging
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import InputError, SettingError
+from ...core.errors import SettingError
 from ...core.records import SpeedSample
 from ...settings.inputs import MPS_PER_UNIT, CanSettings
-from ..files import read_small_text
+from .dbc import EXACT_MASK, load_dbc
 
-MAX_DBC_CHARS = 1 << 26
+_SENDER_SILENT_S = 1.0
 _SAME_SAMPLE_S = 0.25  # wheels in different frames must be this close in time
 _UNIT_SPELLINGS = {
     "kph": "km/h",
@@ -35,9 +34,10 @@ class SpeedDecoder:
         if not settings.can_dbc:
             raise SettingError("CAN needs a DBC file: set can_dbc")
         self._path = Path(settings.can_dbc).expanduser()
+        dbc = load_dbc(self._path, [*settings.can_speed_signals, settings.can_reverse_signal])
         self._signals = {
             f"{message.name}.{signal.name}": (message, signal)
-            for message in _load_dbc(self._path).messages
+            for message in dbc.messages
             for signal in message.signals
         }
         if not settings.can_speed_signals:
@@ -53,23 +53,40 @@ class SpeedDecoder:
             message, signal = self._find("can_reverse_signal", settings.can_reverse_signal)
             self.frame_ids.add(message.frame_id)
             self._reverse = (_Field(message, signal), _reverse_values(signal, settings))
+        self.masks = {frame_id: dbc.masks[frame_id] for frame_id in self.frame_ids}
+        self._groups = [(i, mask) for i, mask in self.masks.items() if mask != EXACT_MASK]
+        self._senders: dict[int, tuple[int, float]] = {}  # of each message, and when it last spoke
         self._fresh: dict[int, tuple[float, float]] = {}  # each wheel's stamp and speed
         self._direction = "not seen" if self._reverse else "from the sign"
-        self._samples = self._bad_frames = 0
+        self._samples = self._bad_frames = self._unavailable = 0
+
+    def takes(self, frame_id: int) -> bool:
+        """Whether frames with this identifier carry one of the signals."""
+        return self._message_id(frame_id) is not None
 
     def add(self, t: float, frame_id: int, data: bytes) -> SpeedSample | None:
-        """Take any frame. One that cannot be decoded is counted."""
-        if frame_id not in self.frame_ids:
+        """Take any frame. One that cannot be decoded is counted.
+
+        Several J1939 units may send one group: the first that has a value is followed.
+        """
+        message_id = self._message_id(frame_id)
+        if message_id is None:
             return None
+        sender, heard_t = self._senders.get(message_id, (frame_id & 0xFF, t))
+        if sender != frame_id & 0xFF and abs(t - heard_t) < _SENDER_SILENT_S:
+            return None
+        is_j1939 = self.masks[message_id] != EXACT_MASK
         try:
-            if self._reverse and (raw := self._reverse[0].raw(frame_id, data)) is not None:
+            if self._reverse and (raw := self._reverse[0].raw(message_id, data)) is not None:
                 self._direction = "reverse" if raw in self._reverse[1] else "forward"
             for i, (wheel, mps_per_unit) in enumerate(self._wheels):
-                if (raw := wheel.raw(frame_id, data)) is not None:
-                    self._fresh[i] = (t, _measurement(wheel.signal, raw) * mps_per_unit)
+                if (raw := wheel.raw(message_id, data)) is not None:
+                    self._fresh[i] = (t, _measurement(wheel.signal, raw, is_j1939) * mps_per_unit)
         except ValueError:
-            self._bad_frames += 1
+            self._bad_frames += not is_j1939 or message_id in self._senders
+            self._unavailable += 1
             return None
+        self._senders[message_id] = frame_id & 0xFF, t
         speeds = [speed for at, speed in self._fresh.values() if abs(t - at) <= _SAME_SAMPLE_S]
         if len(speeds) < len(self._wheels):
             return None
@@ -82,9 +99,17 @@ class SpeedDecoder:
         """Counts, and the direction. Until the reverse signal is seen, it is taken as forward."""
         return {
             "samples": self._samples,
-            "bad_frames": self._bad_frames,
+            "bad_frames": self._bad_frames if self._samples else self._unavailable,
             "direction": self._direction,
         }
+
+    def _message_id(self, frame_id: int) -> int | None:
+        if frame_id in self.masks:
+            return frame_id
+        for message_id, mask in self._groups:
+            if (frame_id ^ message_id) & mask == 0 and 0x7FF < frame_id <= EXACT_MASK:
+                return message_id
+        return None
 
     def _find(self, setting: str, name: str) -> tuple[Any, Any]:
         wanted = name.lower()
@@ -131,21 +156,6 @@ class _Field:
         return float(values[self.signal.name])  # type: ignore[arg-type]
 
 
-def _load_dbc(path: Path) -> Any:
-    import cantools
-
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such DBC file (can_dbc)")
-    logging.getLogger("cantools").setLevel(logging.ERROR)
-    text = read_small_text(path, MAX_DBC_CHARS)
-    try:
-        # Real files have overlapping signals, which the strict mode refuses.
-        return cantools.database.load_string(text, database_format="dbc", strict=False)
-    except cantools.database.UnsupportedDatabaseFormatError as error:
-        cause = " ".join(str(error).split())[:200]
-        raise InputError(f"{path}: not a DBC file that can be read: {cause}") from None
-
-
 def _mps_per_unit(signal: Any, settings: CanSettings) -> float:
     unit = settings.can_speed_unit
     if unit == "dbc":
@@ -173,11 +183,13 @@ def _reverse_values(signal: Any, settings: CanSettings) -> set[float]:
         ) from None
 
 
-def _measurement(signal: Any, raw: float) -> float:
+def _measurement(signal: Any, raw: float, is_j1939: bool) -> float:
     """A bus says "not available" with a value that has a name, or is out of range."""
     value = float(raw * signal.scale + signal.offset)
     low, high, step = signal.minimum or 0, signal.maximum or 0, abs(signal.scale)
     is_named = value != 0 and raw in (signal.choices or ())
+    if is_j1939 and not low < high and not (signal.is_signed or signal.is_float):
+        is_named |= signal.length >= 8 and int(raw) >> (signal.length - 8) > 0xFA  # by J1939-71
     if not isfinite(value) or is_named or (low < high and not low - step < value < high + step):
         raise ValueError("not a measurement")
     return value

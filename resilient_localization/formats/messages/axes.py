@@ -7,7 +7,7 @@ from math import cos, isfinite, nan, radians
 
 from ...core.records import Fix, Quality, Vector3
 
-_METRES_A_DEGREE = 111_195.0  # on a sphere: these steps need only be right to a per cent
+METRES_A_DEGREE = 111_195.0  # on a sphere: these steps need only be right to a per cent
 _STRETCH_M, _STRETCH_SIGMAS = 3.0, 4.0  # long enough for the fixes' noise to be a small part
 _STRETCH_S = (1.0, 30.0)
 _FITTING = 0.4  # the mean misfit, as a share of a stretch, that noise and turns may cause
@@ -28,7 +28,7 @@ def step_m(start: Fix, end: Fix) -> complex:
     """From one fix to another nearby, as east + north j."""
     east_deg = (end.lon_deg - start.lon_deg + 180) % 360 - 180
     east_deg *= cos(radians(start.lat_deg)) if abs(start.lat_deg) <= 90 else nan
-    return complex(east_deg, end.lat_deg - start.lat_deg) * _METRES_A_DEGREE
+    return complex(east_deg, end.lat_deg - start.lat_deg) * METRES_A_DEGREE
 
 
 def has_position(fix: Fix) -> bool:

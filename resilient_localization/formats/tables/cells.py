@@ -16,7 +16,7 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+
 _SPACE_IN_NUMBER = re.compile(r"(?<=\d)[ '](?=\d{3}(?!\d))")
 _DECIMAL = re.compile(r"[-+]?[\d.,]*([.,])\d+(?:[eE][-+]?\d+)?")
 _ISO_TIME = re.compile(
-    r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d):(\d\d):(\d\d)(?:[.,](\d+))?"
+    r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d):(\d\d):(\d\d)(?:[.,:](\d+))?"
     r" ?(?:Z|UTC|([-+])(\d\d)(?::?(\d\d))?)?",
     re.IGNORECASE,
 )
@@ -57,8 +57,13 @@ def number(cell: str, mark: str) -> float:
         raise ValueError(f"'{cell[:40]}' is not a number") from None
 
 
-def seconds(cell: str, mark: str) -> float:
-    """Unix seconds, from seconds, Unix milli-, micro- or nanoseconds, or an ISO 8601 time."""
+def is_unix_time(t: float) -> bool:
+    """Whether these seconds are a date of our era."""
+    return _UNIX_YEARS_S[0] < t < _UNIX_YEARS_S[1]
+
+
+def seconds(cell: str, mark: str, unit_s: float = 1.0) -> float:
+    """Seconds, from a number in this unit, Unix milli-, micro- or nanoseconds, or ISO 8601."""
     text = cell.strip()
     if found := _ISO_TIME.fullmatch(text):
         return _iso_seconds(found)
@@ -73,12 +78,21 @@ def seconds(cell: str, mark: str) -> float:
         raise ValueError(
             f"'{cell[:40]}' is not a time; write Unix seconds, or a date like 2024-05-17T09:30:00Z"
         )
-    if abs(value) < MAX_PLAIN_SECONDS:
-        return float(value)
-    for per_second in (10**3, 10**6, 10**9):
-        if _UNIX_YEARS_S[0] < value / per_second < _UNIX_YEARS_S[1]:
-            return value / per_second
-    raise ValueError(f"the unit of '{cell[:40]}' is unclear: it is no Unix time; write seconds")
+    if abs(value * unit_s) < MAX_PLAIN_SECONDS:
+        return value / per_second(unit_s)
+    for count in (10**3, 10**6, 10**9):
+        if is_unix_time(value / count):
+            return value / count
+    raise ValueError(
+        f"the unit of '{cell[:40]}' is unclear: it is no Unix time; state it, as in 't (us)'"
+    )
+
+
+def per_second(unit_s: float) -> float:
+    """Dividing by 1000 is exact where multiplying by 0.001 is not."""
+    return (
+        round(1 / unit_s) if 1e-15 < unit_s < 1 and 1 / round(1 / unit_s) == unit_s else 1 / unit_s
+    )
 
 
 def _iso_seconds(found: re.Match[str]) -> float:
@@ -90,5 +104,5 @@ def _iso_seconds(found: re.Match[str]) -> float:
         raise ValueError(f"'{found[0]}' is not a date: {error}") from None
     if sign:
         whole -= int(sign + "60") * (60 * int(offset_hours) + int(offset_minutes or 0))
-    per_second: int = 10 ** len((fraction or "0")[:9])
-    return ((whole + second) * per_second + int((fraction or "0")[:9])) / per_second
+    count: int = 10 ** len((fraction or "0")[:9])
+    return ((whole + second) * count + int((fraction or "0")[:9])) / count

@@ -1,82 +1,93 @@
-"""Drive folders: imu.csv, and optionally speed.csv, gnss.csv, heading.csv and truth.csv."""
+"""Drive folders: imu.csv and the tables beside it, or a phone's or a flight controller's export."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.errors import InputError
-from ..source import TRUTH_COLUMNS, Channel, Source
+from ...core.geodesy import Array
+from ..source import TRUTH_COLUMNS, Source
 from .reader import TableReader
+from .sensors import COLUMNS, add_table, hints_for, some
 from .spool import Spool
 from .writer import write_table
 
-# Each file's columns, in the order of its record's fields. The required ones have a star.
-_COLUMNS = {
-    "imu": "t* gx gy gz* ax ay az",
-    "speed": "t* speed* yaw_rate",
-    "gnss": "t* lat* lon* alt status satellites hdop sigma_e sigma_n sigma_u ve vn vu",
-    "heading": "t* yaw* sigma_yaw",
-}
 _NAMES = "imu.csv, speed.csv, gnss.csv, heading.csv"
 _LOG_SUFFIXES = (".csv", ".nmea", ".log")
-_MAX_LISTED = 8
+# The files of phyphox, Sensor Logger and PX4's ulog2csv, the likelier first.
+_EXPORTED = {
+    "imu": ("gyroscope", ".*_sensor_combined_0"),
+    "gnss": ("location", "location gps", ".*_vehicle_gps_position_0", ".*_sensor_gps_0"),
+    "accelerometer": ("totalacceleration", "accelerometer"),
+}
+_LEAST_GRAVITY_MPS2 = 5.0
+_LONGEST_GAP_S = 0.5
 
 
 def drive_files(folder: Path) -> dict[str, Path]:
     """The folder's tables by their names, whatever the letter case, gzipped or not."""
     files: dict[str, Path] = {}
+    others: dict[str, Path] = {}
     for path in sorted(folder.iterdir()):
-        name, _, suffix = path.name.lower().partition(".")
-        if name in (*_COLUMNS, "truth") and suffix in ("csv", "csv.gz"):
-            if name in files:
-                raise InputError(f"{folder}: keep only one of {files[name].name} and {path.name}")
-            files[name] = path
+        if found := re.fullmatch(r"(.*)\.csv(\.gz)?", path.name.lower()):
+            if found[1] in files:
+                raise InputError(
+                    f"{folder}: keep only one of {files[found[1]].name} and {path.name}"
+                )
+            (files if found[1] in (*COLUMNS, "truth") else others)[found[1]] = path
+    if "imu" not in files:
+        for sensor, patterns in _EXPORTED.items():
+            paths = (others[name] for p in patterns for name in others if re.fullmatch(p, name))
+            if exported := next(paths, None):
+                files.setdefault(sensor, exported)
     return files
 
 
-def open_drive(folder: Path, replaced: Collection[str] = ()) -> Source:
+def open_drive(
+    folder: Path, replaced: Collection[str] = (), values: Mapping[str, Any] | None = None
+) -> Source:
     """Read and check the folder's tables, but those of sensors that come from elsewhere."""
     source = Source()
     files = drive_files(folder)
     if {"speed", "gnss"} - files.keys() - set(replaced):
         logs = {path for path in folder.iterdir() if path.suffix.lower() in _LOG_SUFFIXES}
         if spare := sorted(path.name for path in logs - set(files.values())):
-            source.ignored.append(f"{_some(spare)} in {folder}: its tables can be {_NAMES}")
+            source.ignored.append(f"{some(spare)} in {folder}: its tables can be {_NAMES}")
     for name, path in files.items():
         if name == "truth":
             source.truth = read_truth(path)
-        elif name not in replaced:
-            add_table(source, name, path)
+        elif name in COLUMNS and name not in replaced:
+            add_table(source, name, path, values)
+    if "accelerometer" in files:
+        add_accelerometer(source, files["accelerometer"], values or {})
     return source
 
 
-def add_table(source: Source, sensor: str, path: Path) -> None:
-    """Give the source one sensor's table. One with no rows is left out, unless it is the IMU's."""
-    columns = _COLUMNS[sensor].split()
-    required = [name[:-1] for name in columns if name.endswith("*")]
-    optional = [name for name in columns if not name.endswith("*")]
-    order = [[*required, *optional].index(name.rstrip("*")) for name in columns]
-    reader = TableReader(path, required, optional, may_be_empty=sensor != "imu")
-    rows = Spool(block[:, order] for block in reader)
-    if spare := reader.spare_columns():
-        known = ", ".join(required + optional)
-        source.ignored.append(f"{_some(spare)} in {path}: its columns can be {known}")
-    if reader.cut_line:
-        source.warn(path, f"{sensor}_cut", f"line {reader.cut_line} is cut short and was left out")
-    if sensor == "imu" and all(np.isnan(block[:, columns.index("gz*")]).all() for block in rows):
-        raise InputError(f"{path}: the column 'gz' has no values")
-    if rows.count:
-        source.channels[sensor] = Channel(str(path), rows)
-    else:
-        source.warn(path, f"{sensor}_empty", "there are no rows below the header")
+def add_accelerometer(source: Source, path: Path, values: Mapping[str, Any]) -> None:
+    """Phones log it apart from the gyro, at other times: it is interpolated to the gyro's."""
+    forces = Spool(TableReader(path, ("t", "ax", "ay", "az"), hints=hints_for("imu", path, values)))
+    if not np.median(np.linalg.norm(forces.middle()[:, 1:], axis=1)) > _LEAST_GRAVITY_MPS2:
+        source.ignored.append(f"{path}: it does not read gravity, as an accelerometer must")
+        return
 
+    def joined(rates: Spool) -> Iterator[Array]:
+        coming, held = iter(forces), np.zeros((0, 4))
+        for rows in rates:
+            t = rows[:, 0]
+            while not (len(held) and held[-1, 0] >= t[-1]) and len(more := next(coming, ())):
+                held = np.concatenate([held[max(held[:, 0].searchsorted(t[0]) - 1, 0) :], more])
+            after = held[:, 0].searchsorted(t).clip(max=len(held) - 1)
+            force = np.column_stack([np.interp(t, held[:, 0], axis) for axis in held.T[1:]])
+            force[abs(held[after, 0] - t) > _LONGEST_GAP_S] = np.nan
+            yield np.column_stack([rows[:, :4], force])
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:_MAX_LISTED]) + " and more" * (len(names) > _MAX_LISTED)
+    source.channels["imu"].rows = Spool(joined(source.channels["imu"].rows))
 
 
 def read_truth(path: Path) -> Spool:

@@ -13,9 +13,12 @@ from ...core.errors import InputError
 from ...core.geodesy import Array
 from ..files import line_blocks
 from . import cells
+from .columns import Hints
 from .header import find_header, split_line
 from .plain_rows import plain_rows
 
+MAX_BLANK_LINES = 2_000_000  # a spreadsheet may save all its million rows
+_NO_HINTS = Hints()
 # Not a spreadsheet's #DIV/0!, #N/A or ####.
 _COMMENT = re.compile(r"\s*(```|#(?!([A-Z/0]+[!?]|N/A|##+)\s*[,;\t]))")
 
@@ -38,52 +41,87 @@ class TableReader:
         required: Sequence[str],
         optional: Sequence[str] = (),
         may_be_empty: bool = False,
+        hints: Hints = _NO_HINTS,
+        is_shared: bool = False,
     ) -> None:
+        """If the table `is_shared` among sensors, rows with no last required value are left out."""
         self.path = path
         self._may_be_empty = may_be_empty
         self.cut_line = 0  # the last line's number, if it was cut short and left out
-        self._names = [*required, *optional]
         self._blocks = line_blocks(path)
         _, text = next(self._blocks, (1, ""))
-        self._header = find_header(path, text, required, optional)
+        self._header = find_header(path, text, required, optional, hints)
+        self.columns, self.dialect = self._header.columns, self._header.dialect
+        self._names = [*required, *optional]
+        self._anchor = self.columns[required[-1]].place
+        self._is_sparse = is_shared or self._header.topic.startswith("/")
         self._first_block = "".join(text.split("\n", self._header.lines)[self._header.lines :])
         self._mark = ""
+        self._skipped_lines = 0
 
     def spare_columns(self) -> list[str]:
-        """The columns that are not read, if one that is wanted is absent: they may be misnamed."""
-        indices, names = self._header.indices, [cell.strip() for cell in self._header.cells]
-        spare = [name for i, name in enumerate(names) if name and i not in indices]
-        return spare if None in indices else []
+        """The columns that are not read, unless the table is clearly another tool's."""
+        places = {column.place for column in self.columns.values()}
+        names = [cell.strip() for cell in self._header.cells]
+        if self._is_sparse or self._header.topic or self.dialect.aliases:
+            return []
+        return [name for i, name in enumerate(names) if name and i not in places]
 
     def __iter__(self) -> Iterator[Array]:
         count = 0
         first = (self._header.lines + 1, self._first_block)
         for line, text in itertools.chain([first], self._blocks):
-            rows = self._plain_rows(text)
-            if rows is None:
-                rows = self._values(*self._split(line, text))
-            if len(rows):
-                count += len(rows)
-                yield rows
+            values = self._plain_rows(text)
+            if values is None:
+                values = self._values(*self._split(line, text))
+            if self._skipped_lines > MAX_BLANK_LINES + 10 * count:
+                raise InputError(
+                    f"{self.path}: more than the limit of {MAX_BLANK_LINES} lines hold no row"
+                )
+            if len(values["t"]):
+                count += len(values["t"])
+                yield self._table(values)
         if not count and not self._may_be_empty:
             raise InputError(f"{self.path}: there are no rows below the header")
 
-    def _plain_rows(self, text: str) -> Array | None:
-        separator, width, indices = self._header[:3]
+    def _table(self, values: dict[str, Array]) -> Array:
+        rows = np.full((len(values["t"]), len(self._names)), np.nan)
+        with np.errstate(over="ignore"):
+            for i, name in enumerate(self._names):
+                if name in values:
+                    rows[:, i] = values[name] * (self.columns[name].scale if i else 1.0)
+        if "t_ns" in values:
+            rows[:, 0] += np.where(abs(values["t_ns"]) < 1e9, values["t_ns"], 0) / 1e9
+        return rows
+
+    def _plain_rows(self, text: str) -> dict[str, Array] | None:
+        separator, width = self._header.separator, len(self._header.cells)
         if not self._mark and separator != ",":
             return None  # a point may yet turn out to mark thousands
         table = plain_rows(text, separator, self._mark or ".", width)
-        if table is None or not np.all(abs(table[:, indices[0]]) < cells.MAX_PLAIN_SECONDS):
+        if table is None:
             return None
-        absent = np.full(len(table), np.nan)
-        return np.column_stack([absent if i is None else table[:, i] for i in indices])
+        if self._is_sparse:
+            table = table[~np.isnan(table[:, self._anchor])]
+        values = {name: table[:, column.place] for name, column in self.columns.items()}
+        t = self._seconds(values["t"])
+        return None if t is None else values | {"t": t}
+
+    def _seconds(self, stamps: Array) -> Array | None:
+        """None if any needs a closer look."""
+        t = stamps / cells.per_second(self.columns["t"].scale)
+        is_exact = np.all(abs(stamps) <= 2**53)
+        return t if is_exact and np.all(abs(t) < cells.MAX_PLAIN_SECONDS) else None
 
     def _split(self, first_line: int, text: str) -> tuple[list[list[str]], Sequence[int]]:
-        separator, width, indices, header, _ = self._header
-        needed = max(i for i, name in enumerate(header) if name.strip()) + 1
+        separator, header = self._header[:2]
+        width, needed = len(header), max(i for i, name in enumerate(header) if name.strip()) + 1
         rows, lines = [], []
+        self._skipped_lines += text.count("\n")
+        if not text.strip(" \n" + separator):
+            return [], []
         for line, content in enumerate(text.split("\n"), first_line):
-            if _COMMENT.match(content):
+            if not content or _COMMENT.match(content):
                 continue
             row = split_line(content, separator)
             if row == header or not "".join(row).strip():
@@ -97,21 +135,21 @@ class TableReader:
                     f"{self.path}, line {line}: {len(row)} cells, but the header has {width}{hint}"
                 )
             else:
-                rows.append(row)
-                lines.append(line)
-        return [[] if i is None else [row[i] for row in rows] for i in indices], lines
+                self._skipped_lines -= 1
+                if not self._is_sparse or row[self._anchor].strip().lower() not in ("", "nan"):
+                    rows.append(row)
+                    lines.append(line)
+        return rows, lines
 
-    def _values(self, columns: list[list[str]], lines: Sequence[int]) -> Array:
-        self._mark = self._mark or cells.decimal_mark(itertools.chain(*columns))
-        values = np.full((len(lines), len(columns)), np.nan)
-        for i, column in enumerate(columns):
-            if not column or (i > 0 and not any(column)):
-                continue
-            plain = self._plain_values(column)
-            if plain is not None and (i > 0 or np.all(abs(plain) < cells.MAX_PLAIN_SECONDS)):
-                values[:, i] = plain
-            else:
-                values[:, i] = self._careful_values(i, column, lines)
+    def _values(self, rows: list[list[str]], lines: Sequence[int]) -> dict[str, Array]:
+        texts = {name: [row[c.place] for row in rows] for name, c in self.columns.items()}
+        self._mark = self._mark or cells.decimal_mark(itertools.chain(*texts.values()))
+        values = {}
+        for name, column in texts.items():
+            plain = self._plain_values(column) if column else np.zeros(0)
+            if plain is not None and name == "t":
+                plain = self._seconds(plain)
+            values[name] = self._careful_values(name, column, lines) if plain is None else plain
         return values
 
     def _plain_values(self, column: list[str]) -> Array | None:
@@ -127,14 +165,19 @@ class TableReader:
         except ValueError:
             return None
 
-    def _careful_values(self, index: int, column: list[str], lines: Sequence[int]) -> list[float]:
-        convert = cells.number if index else cells.seconds
+    def _careful_values(self, name: str, column: list[str], lines: Sequence[int]) -> Array:
         mark = self._mark or ("," if self._header.separator == ";" else "")
+        _, scale, _, is_sure = self.columns[name]
         values = []
         for line, cell in zip(lines, column, strict=True):
             try:
-                values.append(convert(cell, mark))
+                values.append(
+                    cells.seconds(cell, mark, scale) if name == "t" else cells.number(cell, mark)
+                )
             except ValueError as error:
-                place = f"{self.path}, line {line}, column '{self._names[index]}'"
-                raise InputError(f"{place}: {error}") from None
-        return values
+                if is_sure:
+                    raise InputError(
+                        f"{self.path}, line {line}, column '{name}': {error}"
+                    ) from None
+                values.append(np.nan)
+        return np.array(values)

@@ -15,7 +15,10 @@ from .plain_rows import plain_text
 
 _BLOCK_ROWS = 2048
 _FORMATS = {"lat": "%.9f", "lon": "%.9f", "status": "%.0f", "satellites": "%.0f"}
-_NEEDS_QUOTES = re.compile(r'[",\r\n]')
+_NEEDS_QUOTES = re.compile(r'[",\r\n]|[;\t]\s*[-=+@]')
+# A spreadsheet would run such text as a formula. An apostrophe before it makes it text again.
+_FORMULA = re.compile(r"[\t\r]|\s*[-=+@\N{FULLWIDTH EQUALS SIGN}]")
+_PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 # Marks a row's numbers, so that a "nan" in its text is left alone.
 _NUMBER = "\0"
 
@@ -63,6 +66,8 @@ class TableWriter:
         cells = list(row)
         for i in self._texts:
             text = str(cells[i]).replace(_NUMBER, "")
+            if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text):
+                text = "'" + text
             cells[i] = '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
         return tuple(cells)
 
