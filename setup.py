@@ -27,10 +27,12 @@ setup(
     ],
     extras_require={
         "fast": ["numba"],
+        "hatanaka": ["hatanaka>=2.8"],
         "osm": ["osmium"],
         "test": [
             "evo",
             "filterpy",
+            "hatanaka",
             "hypothesis",
             "leuvenmapmatching",
             "osmium",

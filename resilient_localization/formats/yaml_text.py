@@ -11,16 +11,23 @@ import yaml
 from ..core.errors import InputError
 from .files import read_small_text
 
+MAX_VALUES = 100_000  # Nav2's whole parameter file has 1500
+MAX_DEPTH = 50
+# libyaml is ten times as quick, and nearly every PyYAML has it.
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
 
 def read_yaml(path: Path) -> yaml.Node:
     """The file's tree of nodes, which know their lines."""
     text = re.sub(r"(?m)^```.*$", "", read_small_text(path)).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        root = yaml.compose(text, yaml.BaseLoader)
+        _check_size(path, text)
+        root = yaml.compose(text, _LOADER)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         line = mark.line + 1 if mark else 1
-        tab = mark and text[mark.index : mark.index + 1] == "\t"
+        rest = "".join(text.split("\n")[line - 1 : line])[mark.column if mark else 0 :]
+        tab = rest.startswith("\t")
         cause = "YAML allows no tab here; use spaces" if tab else f"not YAML: {error.problem}"
         raise InputError(f"{path}, line {line}: {cause}") from None
     except (yaml.YAMLError, RecursionError, ValueError, OverflowError):
@@ -28,6 +35,23 @@ def read_yaml(path: Path) -> yaml.Node:
     if root is None:
         raise InputError(f"{path}: the file is empty")
     return root
+
+
+def _check_size(path: Path, text: str) -> None:
+    """Before the tree is built, which libyaml does by recursion. An alias counts as its value."""
+    sizes: dict[str | None, int] = {}
+    opened: list[tuple[str | None, int]] = []
+    count = 0
+    for event in yaml.parse(text, _LOADER):
+        count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, start = opened.pop()
+            sizes[anchor] = count - start
+        if count > MAX_VALUES or len(opened) > MAX_DEPTH:
+            limit = f"{MAX_VALUES} values" if count > MAX_VALUES else f"{MAX_DEPTH} levels"
+            raise InputError(f"{path}: more than the limit of {limit}")
 
 
 def place_of(path: Path, node: yaml.Node) -> str:

@@ -72,7 +72,7 @@ class GnssRawNode(BaseNode):
         elif now_s - self._heard_s > SILENT_S:
             message, remedy = f"Nothing is coming on {port}.", "Check the receiver's power."
         else:
-            message = f"What comes on {port} holds no raw GNSS."
+            message = f"What comes on {port} holds {self._packer.unread or 'no raw GNSS'}."
             remedy = "Check raw_baud, and turn on UBX-RXM-RAWX and -SFRBX, or RTCM MSM 4 to 7."
         self.say("port", Level.ERROR, message, remedy)
 

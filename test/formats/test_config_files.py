@@ -119,3 +119,18 @@ def test_a_file_that_is_no_calibration_is_named_and_never_overwritten(tmp_path, 
     with pytest.raises(InputError, match=message):
         save_calibration(path, Calibration())
     assert path.read_text() == text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "datum: [" + "1," * 500_000 + "]",
+        "[" * 1_000_000,
+        "a: &a {" + ",".join(f"k{i}: 1" for i in range(9000)) + "}\nb: [" + "*a," * 9000 + "]",
+    ],
+    ids=["long", "deep", "aliases"],
+)
+def test_a_huge_file_meets_a_limit(tmp_path, text):
+    (tmp_path / "huge.yaml").write_text(text)
+    with pytest.raises(InputError, match=r"more than the limit|nesting depth"):
+        read_config(tmp_path / "huge.yaml", ["localizer"])

@@ -1,24 +1,40 @@
-"""However a file is damaged, its reader gives records or a clear error, and never crashes."""
+"""However a file is damaged, its reader gives records or a clear error, and never crashes.
 
+For a longer search, set FUZZ_ROUNDS. No round may use much time or memory.
+"""
+
+import os
 import random
 import re
+import resource
+import time
 from contextlib import suppress
 from functools import reduce
 from operator import xor
 
 import pytest
+from gnss_samples import START, as_rtcm, session
 
 from resilient_localization.core.errors import LocalizationError
+from resilient_localization.core.records import Fix
 from resilient_localization.formats.bags.reader import open_bag
 from resilient_localization.formats.calibration import load_calibration
 from resilient_localization.formats.can.log import add_can_log
+from resilient_localization.formats.can.speed import SpeedDecoder
 from resilient_localization.formats.config import read_config
+from resilient_localization.formats.gnss.files import read_gnss
+from resilient_localization.formats.nmea.log import add_nmea_log
 from resilient_localization.formats.nmea.sentences import FixAssembler
+from resilient_localization.formats.rinex.writer import write_observations
 from resilient_localization.formats.source import Source
 from resilient_localization.formats.tables.sensors import add_table
 from resilient_localization.settings.inputs import CanSettings
 
-ROUNDS = 250
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "150"))
+MAX_ROUND_S, MAX_GROWTH_KIB = (
+    5.0,
+    200_000,
+)  # a round needs milliseconds, so these only catch runaways
 PIECES = [
     *(bytes([byte]) for byte in b'\0\xff\n\r\t ",;.-#$*:[]{}&!?e09'),
     *(b"9" * 30, b"9" * 400, b"\xff" * 8, b"\0" * 8, b"nan", b"1e999", b"\xff\xfe"),
@@ -42,8 +58,11 @@ def assert_survives(path, data, read, rounds=None):
     assert read(path)
     for changed in mutations(data, rounds):
         path.write_bytes(changed)
+        before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
         with suppress(LocalizationError):
             read(path)
+        assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before[0] < MAX_GROWTH_KIB
+        assert time.process_time() - before[1] < MAX_ROUND_S
 
 
 def records_of(add):
@@ -56,9 +75,14 @@ def records_of(add):
     "text",
     [
         "t,lat,lon,status\n1.5,2.25,-3.5,4\n2.5,2.25,-3.5,\n",
-        'Title\nT;"Lat (deg)";lon\n2024-05-17T09:30:00,5+02:00;1.234,5;"2,5"\n',
+        'Title\nT;"Lat (deg)";lon\n2024-05-17T09:30:00,5+02:00;12,5;"2,5"\n',
+        "%time,field.status.status,field.status.service,field.latitude,field.longitude,"
+        "field.position_covariance0\n1715938200000000000,2,1,2.25,-3.5,0.01\n",
+        "time_usec,fix_type,lat,lon,alt,vel,cog\n1000,3,480000000,100000000,5000,100,9000\n",
+        "time (ms),lat,lon,speed,bearing\n"
+        + "".join(f"{i // 2}000,1.{i},2,3,4\n" for i in range(9)),
     ],
-    ids=["plain", "spreadsheet"],
+    ids=["plain", "spreadsheet", "rostopic", "mavlink", "whole seconds"],
 )
 def test_tables(tmp_path, text):
     def read(path):
@@ -82,17 +106,55 @@ def test_sentences_whose_checksums_are_right():
         b"GNGGA,120000.00,3330.000,S,07015.000,W,4,12,0.8,100.5,M,-20.25,M,,\n"
         b"GPRMC,120000.00,A,3330.000,S,07015.000,W,36,90,170524,,,A\n"
         b"GPVTG,180,T,,M,19.4,N,36.0,K,A\nGLGST,120001.00,1,,,,0.01,0.02,0.03\n"
-        b"GPZDA,120001.00,17,05,2024,00,00"
+        b"GPZDA,120001.00,17,05,2024,00,00\nGNTHS,12.5,A\n"
+        b"GNGNS,120002.00,3330.000,S,07015.000,W,RF,12,0.8,100.5,-20.25,,,V"
     )
     assembler, fixes = FixAssembler(), []
     for changed in mutations(bodies):
         for body in re.findall(b".+", changed):
             fixes += assembler.add(f"${body.decode('latin-1')}*{reduce(xor, body):02X}")
+    fixes = [fix for fix in fixes if isinstance(fix, Fix)]
     assert len(fixes) > ROUNDS / 2
     assert not any(abs(fix.lat_deg) > 90 or abs(fix.lon_deg) > 180 for fix in fixes)
 
 
-def test_can_logs(tmp_path):
+def test_nmea_logs_with_no_checksums(tmp_path):
+    epoch = "$GPVTG,9,T,,M,1,N,2,K,A\n$GPHDT,9,T\n"
+    epoch += "$GPGGA,12000{0},333{0}.0,S,07015.0,W,4,9,1,5,M,2,M,,\n"
+
+    def read(path):
+        return records_of(lambda source: add_nmea_log(source, path, 0.0))
+
+    assert_survives(tmp_path / "a.nmea", "".join(map(epoch.format, range(4))).encode(), read)
+
+
+@pytest.mark.parametrize("kind", ["rinex", "compact", "rtcm"])
+def test_raw_gnss_files(tmp_path, kind):
+    """Frames whose checksums are made right again are in the tests of RTCM and UBX."""
+    orbits, epochs = session(count=2)
+    write_observations(tmp_path / "a", epochs)
+    data = as_rtcm([*orbits, *epochs]) if kind == "rtcm" else (tmp_path / "a").read_bytes()
+    if kind == "compact":
+        data = pytest.importorskip("hatanaka").compress(data, compression="Z")
+
+    def read(path):
+        return list(read_gnss(path, START, warn=lambda _: None))
+
+    assert_survives(tmp_path / "a", data, read, ROUNDS // 3)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"(1.5) can0 100#1027\n(2.5) can0 100##11027 R\n",
+        b" (2024-05-17 09:30:00.5)  can0  RX - -  100   [2]  27`10  `..`\n",
+        b"date Fri May 17 09:30:00.0 am 2024\nbase hex timestamps relative\n"
+        b" 0.5 1 100 Rx d 2 10 27\n"
+        b" 0.5 CANFD 1 Rx 100 1 0 2 2 10 27\n",
+    ],
+    ids=["compact", "spaced", "asc"],
+)
+def test_can_logs(tmp_path, data):
     pytest.importorskip("cantools")
     (tmp_path / "car.dbc").write_text(DBC)
     settings = CanSettings(str(tmp_path / "car.dbc"), ("V",))
@@ -100,7 +162,16 @@ def test_can_logs(tmp_path):
     def read(path):
         return records_of(lambda source: add_can_log(source, path, settings))
 
-    assert_survives(tmp_path / "a.log", b"(1.5) can0 100#1027\n(2.5) can0 100##11027 R\n", read)
+    assert_survives(tmp_path / "a.log", data, read, ROUNDS // 2)
+
+
+def test_dbc_files(tmp_path):
+    pytest.importorskip("cantools")
+
+    def read(path):
+        return SpeedDecoder(CanSettings(str(path), ("V",))).add(0.0, 256, b"\x10\x27")
+
+    assert_survives(tmp_path / "car.dbc", DBC.encode(), read, ROUNDS // 2)
 
 
 @pytest.mark.parametrize("layout", ["mcap", "mcap storage", "mcap file", "sqlite3", "ros1 lz4"])
@@ -114,3 +185,16 @@ def test_bags(tmp_path, layout):
         return list(open_bag(path, {}).records())
 
     assert_survives(file, file.read_bytes(), read, ROUNDS // 2)
+
+
+@pytest.mark.parametrize("driver", ["u-blox", "nmea_navsat_driver", "NovAtel", "Ackermann"])
+def test_drivers_messages_with_any_bytes_in_them(tmp_path, driver):
+    pytest.importorskip("rosbags")
+    from driver_samples import DRIVERS, bag_of
+
+    file = bag_of(tmp_path, DRIVERS[driver][0], steps=4)
+
+    def read(path):
+        return list(open_bag(path, {"use_imu_yaw": driver == "NovAtel"}).records())
+
+    assert_survives(file, file.read_bytes(), read, ROUNDS // 10)

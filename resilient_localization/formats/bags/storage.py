@@ -22,6 +22,7 @@ from typing import IO, Any, NamedTuple
 
 MAX_CHUNK_BYTES = 1 << 30
 MAX_MESSAGE_BYTES = 1 << 22
+MAX_ZSTD_RATIO = 2000  # a bag of blank maps may pack some hundreds of times
 
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _MCAP, _SQLITE, _ROS1 = b"\x89MCAP0\r\n", b"SQLite format 3\0", b"#ROSBAG V2.0\n"
@@ -273,11 +274,16 @@ def _bytes_of_cut_page(path: Path) -> int:
 
 def _unpacked_messages(file: IO[bytes], wanted: Wanted, faults: list[str]) -> Iterator[Message]:
     """A file that rosbag2 compressed as a whole."""
+    size = os.fstat(file.fileno()).st_size
     with tempfile.NamedTemporaryFile() as unpacked:
         try:
             with _zstd().open(file) as stream:
                 while piece := stream.read1(1 << 20):
                     unpacked.write(piece)
+                    if unpacked.tell() > MAX_MESSAGE_BYTES + MAX_ZSTD_RATIO * size:
+                        raise DamageError(
+                            f"it unpacks to more than {MAX_ZSTD_RATIO} times its size"
+                        )
         except (EOFError, _zstd().ZstdError):
             faults.append("its compressed data is damaged or cut short")
         unpacked.seek(0)

@@ -10,19 +10,20 @@ from pathlib import Path
 from typing import cast
 
 from ...core.errors import InputError
-from ...core.gnss_records import GnssRecord
+from ...core.gnss_records import Epoch, GnssRecord
 from ..files import open_text
+from ..rinex.compact import COMPACT_LABEL, LZW_MAGIC, expanded
 from ..rinex.navigation import VERSION_2_SYSTEMS, read_navigation
 from ..rinex.observations import read_observations
 from ..rinex.text import VERSION_LABEL, RinexText, Warn
 from .stream import StreamDecoder
+from .unread import unread_protocol
 
 _LOG = logging.getLogger(__name__)
 _HEAD_BYTES = 4096
 _PIECE_BYTES = 1 << 16
 _LOOK_AHEAD_BYTES = 1 << 23  # for the ephemerides that date the epochs before them
 _UNREAD = {
-    b"\x1f\x9d": "compressed with Unix compress; unpack it with 'gzip -d'",
     b"PK\x03\x04": "a zip archive; unpack it",
     b"BZh": "compressed with bzip2; unpack it, or use gzip",
     b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
@@ -57,9 +58,11 @@ def _records(path: Path, near_gps_s: float | None, warn: Warn) -> Iterator[GnssR
         for magic, cause in _UNREAD.items():
             if head.startswith(magic):
                 raise InputError(f"{path}: is {cause}")
+        if head.startswith(LZW_MAGIC) or COMPACT_LABEL in head[:100]:
+            source = io.BufferedReader(io.BytesIO(expanded(path, source, warn)))
+            head = source.peek(_HEAD_BYTES)[:_HEAD_BYTES]
+            stream = io.TextIOWrapper(source, "utf-8-sig", errors="replace")
         start = head.replace(b"\0", b"").upper()  # an editor may have saved it as UTF-16
-        if b"CRINEX VERS" in start:
-            raise InputError(f"{path}: is Hatanaka-compressed RINEX; expand it with crx2rnx")
         if VERSION_LABEL.encode() not in start:
             pieces = iter(lambda: source.read(_PIECE_BYTES), b"")
             yield from _stream_records(path, pieces, near_gps_s, warn)
@@ -87,10 +90,18 @@ def _stream_records(
                 scout.decode(frame)
     decoder = StreamDecoder(scout.dating.near_gps_s)
     again = (bytes(ahead[at : at + _PIECE_BYTES]) for at in range(0, len(ahead), _PIECE_BYTES))
-    for piece in chain(again, pieces):
-        yield from decoder.feed(piece)
-    yield from decoder.feed(b"", last=True)
+    kinds = set()
+    for piece in chain(again, pieces, [b""]):
+        records = decoder.feed(piece, last=not piece)
+        kinds |= set(map(type, records))
+        yield from records
 
+    if Epoch not in kinds and not decoder.rtcm.undated:
+        opening = bytes(ahead[:_PIECE_BYTES])
+        if unread := decoder.unread or unread_protocol(opening):
+            if not kinds:
+                raise InputError(f"{path}: holds {unread}")
+            warn(f"{path}: its ephemerides are read, but it holds {unread}")
     if decoder.rtcm.undated and decoder.dating.near_gps_s is None:
         raise InputError(
             f"{path}: RTCM does not say which week it is, and this file has no GPS, Galileo, "

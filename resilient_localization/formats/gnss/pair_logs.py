@@ -86,7 +86,9 @@ class PairLogs:
                 first_t, last_t = min(first_t, record.t), max(last_t, record.t)
             yield record
         if first_t > last_t:
-            raise InputError(f"{path}: holds no observations; give ephemerides with --nav")
+            causes = [n.message for n in self.notices if n.message.startswith(f"{path}: its eph")]
+            causes.append(f"{path}: holds no observations; give ephemerides with --nav")
+            raise InputError(causes[0])
         self.spans[path] = first_t, last_t
 
     def _without_wild_stamps(self, path: Path) -> Iterator[GnssRecord]:

@@ -10,6 +10,7 @@ from ..rtcm.messages import READ_NUMBERS
 from ..ubx.decoder import RAWX, SFRBX, UbxDecoder
 from .dating import Dating
 from .frames import RTCM_START, Framer
+from .unread import unread_frame
 
 _PACKED_BYTES = 16_384  # a message is sent at this size even if its epoch has not ended
 
@@ -23,6 +24,7 @@ class StreamDecoder:
         self.framer = Framer(patience)
         self.rtcm = RtcmDecoder(self.dating)
         self.malformed = 0  # frames with a good checksum and impossible content
+        self.unread = ""  # observations of a kind that is not read, with the remedy
         self._ubx = UbxDecoder(self.dating)
         self._last_ubx_gps_s = inf
 
@@ -33,6 +35,7 @@ class StreamDecoder:
 
     def decode(self, frame: bytes) -> list[GnssRecord]:
         """The records that one whole frame completes."""
+        self.unread = self.unread or unread_frame(frame)
         try:
             if frame[0] == RTCM_START:
                 return self._unless_repeated(self.rtcm.decode(frame))
@@ -58,19 +61,21 @@ class EpochPacker:
 
     def __init__(self) -> None:
         self.framer = Framer()
+        self.unread = ""  # as in `StreamDecoder`
         self._waiting = b""
 
     def feed(self, data: bytes, is_idle: bool = False) -> list[bytes]:
         """The messages that these bytes complete. While the line is idle, no frame is kept back."""
         messages = []
         for frame in self.framer.feed(data):
+            self.unread = self.unread or unread_frame(frame)
             if frame[0] == RTCM_START:
                 is_read, is_last = message_number(frame) in READ_NUMBERS, ends_epoch(frame)
             else:
                 is_read, is_last = frame.startswith((RAWX, SFRBX)), frame.startswith(RAWX)
-            if is_read or is_last:
+            if is_read or (is_last and self._waiting):
                 self._waiting += frame
-            if is_last or len(self._waiting) > _PACKED_BYTES:
+            if (is_last and self._waiting) or len(self._waiting) > _PACKED_BYTES:
                 messages.append(self._waiting)
                 self._waiting = b""
         if is_idle and self._waiting:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ class Layout(NamedTuple):
     attribute: Integers
     column: Integers
     scale: Array
+    unless: Integers  # the column of a code that, where it has a value, takes all but the code
 
 
 class Columns:
@@ -97,14 +99,21 @@ class Columns:
         if letter == "C":  # RINEX 3.02 called B1I band 1
             old = ("1I", "1Q", "1X") if self._text.version < 3.03 else ("1I", "1Q")
             signals = [f"2{x[1]}" if x in old else x for x in signals]
+        column = np.array(
+            [[types.index(x) if x in types else len(types) for x in row] for row in names]
+        )
+        unless = np.full(len(signals), len(types))
+        if self._text.version < 3:  # a band has one phase, of whichever code the satellite has
+            for i, j in permutations(range(len(signals)), 2):
+                if signals[i][0] == signals[j][0] and names[j][1] in types:
+                    column[i, 1:], unless[i] = column[j, 1:], column[j, 0]
         self.layouts[letter] = Layout(
             len(types),
             np.array([int(signal[0]) for signal in signals]),
             np.array([ord(signal[1]) for signal in signals]),
-            np.array(
-                [[types.index(x) if x in types else len(types) for x in row] for row in names]
-            ),
+            column,
             np.array([[self._scales.get((letter, x), scale) for x in row] for row in names], float),
+            unless,
         )
 
 

@@ -179,6 +179,7 @@ def _signals(
     values[values == 0] = np.nan  # RINEX's other way to say "not measured"
     row, signal = np.nonzero(values[:, layout.column[:, 0]] > 0)
     column = layout.column[signal]
+    column[values[row, layout.unless[signal]] > 0, 1:] = layout.width
     return (
         np.array(index)[row],
         np.array(satellite)[row],

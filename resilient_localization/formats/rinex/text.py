@@ -11,6 +11,8 @@ from ...core.gnss_time import seconds_from_calendar
 
 MAX_LINE_CHARS = 4096  # 255 observation types; receivers give under 50
 MAX_HEADER_LINES = 5000
+MAX_DAMAGED = 100_000
+MAX_BLANK_LINES = 10_000  # beyond 95 % of all; a RINEX 2 record may have many
 VERSION_LABEL = "RINEX VERSION / TYPE"
 END_LABEL = "END OF HEADER"
 _DETAILED_WARNINGS = 5
@@ -60,6 +62,8 @@ class RinexText:
     def skip(self, line: Line, what: str, cause: object) -> None:
         """Report damage that the reader steps over."""
         self._damaged += 1
+        if self._damaged > MAX_DAMAGED:
+            raise self.error(line, f"more than the limit of {MAX_DAMAGED} records are damaged")
         if self._damaged <= _DETAILED_WARNINGS:
             self._warn(f"{self.name}, line {line.number}: skipped {what}: {cause}")
 
@@ -69,9 +73,13 @@ class RinexText:
             self._warn(f"{self.name}: skipped {self._damaged} damaged records in all")
 
     def _numbered(self, stream: IO[str]) -> Iterator[Line]:
+        short = 0
         for number, text in enumerate(iter(lambda: stream.readline(MAX_LINE_CHARS + 1), ""), 1):
             if len(text) > MAX_LINE_CHARS:
                 raise self.error(Line(number, ""), f"longer than {MAX_LINE_CHARS} characters")
+            short += len(text) < 4
+            if short > MAX_BLANK_LINES + 0.95 * number:
+                raise self.error(Line(number, ""), "nearly all lines up to here are blank")
             yield Line(number, text.rstrip(" \t\n\x1a"))
 
     def _read_header(self) -> list[Line]:

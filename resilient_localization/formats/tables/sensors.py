@@ -156,21 +156,21 @@ class _GnssTable:
 
     def _scales(self) -> tuple[float, float]:
         """Flight controllers and receivers count in 1e-7 degrees, and in mm or cm."""
-        places = self._rows.middle()[:, 1:3] if self._rows.count else np.zeros((0, 2))
+        places = np.zeros((0, 2))
         for rows in self._rows:
-            if (abs(places) > 0).any():
-                break
-            places = rows[:, 1:3]
-        places = abs(places[(abs(places) > 0).any(axis=1) & np.isfinite(places).all(axis=1)])
-        lat, lon = np.median(places, axis=0) if len(places) else (0, 0)
-        height, metres = self._columns.get("alt"), self._dialect.scaled_height_m
-        if lat <= 90 and lon <= 360:
+            given = abs(rows[(abs(rows[:, 1:3]) > 0).all(axis=1), 1:3])
+            if np.any((given[:, 0] <= 90) & (given[:, 1] <= 360)):
+                return 1.0, 1.0
+            places = max(places, given[(given < 1e18).all(axis=1)], key=len)
+        if not len(places):
             return 1.0, 1.0
+        lat, lon = np.median(places, axis=0)
+        height, metres = self._columns.get("alt"), self._dialect.scaled_height_m
         is_certain = metres or lat > 90e6 or lon > 180e6  # too large for millionths
         if not is_certain or lat > 90e7 or lon > 360e7 or np.any(places % 1):
             raise InputError(
                 f"{self._path}: lat and lon are about {lat:.10g} and {lon:.10g}, which are no "
-                "degrees; if they are scaled, say by what, as in "
+                "degrees; swap them, or if they are scaled, say by what, as in "
                 "--set csv_columns=lat=NAME:1e-7,lon=NAME:1e-7"
             )
         if height and not height.has_unit and not metres:

@@ -2,6 +2,7 @@ import bz2
 import gzip
 import random
 import re
+import sys
 import tracemalloc
 
 import numpy as np
@@ -183,6 +184,7 @@ def test_a_file_cut_anywhere_gives_no_wrong_number(read, observations, navigatio
         (lambda text: text.replace("OBS TYPES", "COMMENT"), "lists no pseudorange"),
         (lambda text: text.replace("     GPS", "     TAI"), "unknown time system 'TAI'"),
         (lambda text: text + "9" * 10**6, r"line \d+: longer than 4096"),
+        (lambda text: text + "\n" * 400_000, "nearly all lines up to here are blank"),
         (lambda text: labelled("3.0", "CRINEX VERS   / TYPE") + text, "crx2rnx"),
         (lambda text: bz2.compress(text.encode()), "bzip2"),
         (lambda text: gzip.compress(text.encode())[:-99], "gzip data is damaged or cut short"),
@@ -191,6 +193,38 @@ def test_a_file_cut_anywhere_gives_no_wrong_number(read, observations, navigatio
 def test_refusals_name_the_file_and_the_cause(read, observations, spoil, message):
     with pytest.raises(InputError, match=f"file.*{message}"):
         read(spoil(observations))
+
+
+@pytest.mark.parametrize("compression", ["none", "gz", "Z"])
+def test_compact_rinex_is_read_as_the_plain_file(read, observations, navigation, compression):
+    hatanaka = pytest.importorskip("hatanaka")
+    packed = hatanaka.compress(observations.encode(), compression=compression)
+    assert_same_epochs(read(packed), EPOCHS)
+    orbits = read(hatanaka.compress(navigation.encode(), compression=compression))[1:]
+    assert_same_orbits(orbits, ORBITS)
+    with pytest.raises(InputError, match="cut short"):
+        read(packed[:-40])
+
+
+def test_without_the_extra_the_remedy_is_named(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "hatanaka", None)
+    with pytest.raises(InputError, match=r"pip install .*\[hatanaka\].*gzip -d"):
+        read(b"\x1f\x9d\x90 and so on")
+
+
+def test_in_version_2_a_bands_phase_goes_with_whichever_code_the_satellite_has(read):
+    text = header("2.11", "O", ("     5    C2    P2    L2    P1    L1", "# / TYPES OF OBSERV"))
+    text = text.replace("     5", "     6").replace("L1      ", "L1    C1")
+    text += " 24  6 24  8 20  0.0000000  0  3G01G02R03\n"
+    for row in ((2e7, 0, 1, 2e7, 4, 0), (2e7, 2e7, 2, 2e7, 5, 2e7), (2e7, 0, 3, 0, 6, 2e7)):
+        fields = [f"{value:14.3f}  " if value else " " * 16 for value in row]
+        text += "".join(fields[:5]) + "\n" + fields[5] + "\n"
+    (found,) = read(text)
+    names = zip(found.satellite, found.band, map(chr, found.attribute), strict=True)
+    phases = {
+        f"{s} {b}{a}": p for (s, b, a), p in zip(names, found.phase_cycles, strict=True) if p > 0
+    }
+    assert phases == {"1 2X": 1, "2 2W": 2, "103 2C": 3, "1 1W": 4, "2 1C": 5, "103 1C": 6}
 
 
 def test_a_missing_file_is_named(tmp_path):
