@@ -292,11 +292,11 @@ def test_an_input_that_is_no_drive_is_named(folder, out, capsys, name, message):
 def test_files_and_columns_that_may_be_misnamed_are_listed(folder, out, capsys):
     (folder / "gnss.csv").rename(folder / "gps.csv")
     imu = folder / "imu.csv"
-    imu.write_text(imu.read_text().replace("ax,ay,az", "acc_x,acc_y,acc_z"))
+    imu.write_text(imu.read_text().replace("ax,ay,az", "f_x,f_y,f_z"))
     assert call(out, folder) == 0
     files, columns = (line for line in capsys.readouterr().out.splitlines() if "ignored  " in line)
     assert "gps.csv in" in files and "gnss.csv" in files
-    assert "acc_x, acc_y, acc_z in" in columns and "ax, ay, az" in columns
+    assert "f_x, f_y, f_z in" in columns and "ax, ay, az" in columns
 
 
 def test_a_table_on_another_clock_is_named(drive, folder, out, capsys):
