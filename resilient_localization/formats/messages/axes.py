@@ -116,4 +116,5 @@ def ground_axes(fitting: set[Axes], frame: str) -> Axes | None:
 
 def looks_forward(x_mps: float, y_mps: float, frame: str, base_frame: str) -> bool:
     """Whether a twist claims to be on the vehicle's axes, before any fix can confirm it."""
-    return frame.lstrip("/") == base_frame or (y_mps == 0 and x_mps != 0)
+    sideways_mps = _SIDEWAYS_SHARE * abs(x_mps) * (frame.lstrip("/") == base_frame)
+    return abs(x_mps) > _MOVING_MPS and abs(y_mps) <= sideways_mps

@@ -39,10 +39,10 @@ class FixOutput:
         self._velocity = Output(node, TwistStamped, "gps/vel")
         self._fix = Output(node, NavSatFix, "gps/fix")
 
-    def send(self, fix: Fix, frame: str) -> None:
+    def send(self, fix: Fix, frame: str, velocity_frame: str = "") -> None:
         """The velocity goes first, so that the fix need not wait for it."""
         if isfinite(fix.ve_mps + fix.vn_mps):
-            self._velocity.send(filling.fill_velocity, fix, frame)
+            self._velocity.send(filling.fill_velocity, fix, velocity_frame or frame)
         self._fix.send(filling.fill_fix, _with_claim(fix), frame)
 
 
@@ -65,7 +65,8 @@ class SensorOutputs:
         elif isinstance(record, SpeedSample):
             self._speed.send(filling.fill_speed, record, self._base_frame)
         elif isinstance(record, Fix):
-            self._fixes.send(record, self._antenna_frame)
+            # In the base frame, a twist would claim to be on the vehicle's axes.
+            self._fixes.send(record, self._antenna_frame, ANTENNA_FRAME)
         elif isinstance(record, HeadingSample):
             self._heading.send(fill_heading, record, self._antenna_frame)
         elif isinstance(record, ImuMounting):
