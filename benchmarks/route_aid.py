@@ -32,15 +32,16 @@ SLIPS = tuple(Slip(START_S + 24 + lap * LAP_S, 3, 1.25) for lap in range(5))
 
 class Case(NamedTuple):
     title: str
-    legs: tuple = LAP * 2
+    legs: tuple = LAP
     outage_s: tuple = ()  # its start and its length
     receiver: Receiver = RTK
     shift_m: complex = 0
 
 
-def leaving(turn_deg):
-    """A lap, and then off the road where it is straight."""
-    return (*LAP, straight(4, 7.5), turn(3, 7.5, turn_deg), straight(40, 7.5))
+def leaving(*turns_deg):
+    """Half a lap, and then off the road where it is straight."""
+    turns = (turn(3, 7.5, turn_deg) for turn_deg in turns_deg)
+    return (*LAP[:6], straight(2, 7.5), *turns, straight(40, 7.5))
 
 
 CASES = (
@@ -48,10 +49,11 @@ CASES = (
     Case("The graph is 10 m off; RTK", shift_m=10j),
     Case("The graph is 10 m off; plain fixes", receiver=SINGLE_POINT, shift_m=10j),
     Case("The graph is 3 m off; plain fixes", receiver=SINGLE_POINT, shift_m=3j),
-    Case("The graph is 10 m off; two minutes with no GNSS", LAP * 2, (190, 120), shift_m=10j),
+    Case("The graph is 10 m off; two minutes with no GNSS", LAP, (70, 120), shift_m=10j),
     Case("It leaves the road at 3 deg; plain fixes", leaving(3), receiver=SINGLE_POINT),
-    Case("It leaves the road at 3 deg, with no GNSS", leaving(3), (170, 100)),
-    Case("It leaves the road at 30 deg, with no GNSS", leaving(30), (170, 100)),
+    Case("It leaves the road at 3 deg, with no GNSS", leaving(3), (85, 100)),
+    Case("It moves 4 m to one side, with no GNSS", leaving(10, -10), (85, 100)),
+    Case("It leaves the road at 30 deg, with no GNSS", leaving(30), (85, 100)),
 )
 
 

@@ -7,7 +7,9 @@ from math import hypot, inf, isfinite, sqrt
 from .graph import RouteGraph
 from .model import Step
 
-PERIOD_S = 1.0
+# By then a driver has strayed anew. And a vehicle that slowly leaves its edge shows as one step that
+# the gate refuses; with a line each second, or every four, the filter followed it in small ones.
+PERIOD_S = 8.0
 SURE = 0.99
 LEAST_HEADING_FIT = 0.3  # 1.5 sigmas: a vehicle that turns away from its edge is let go
 SPACING_SIGMAS = 5.0  # a vehicle needs some way to stray anew, so a parked one gets no aid

@@ -178,15 +178,15 @@ def test_poses_that_are_not_numbers_or_have_no_spread_do_no_harm():
     assert ((matches.probability > 0) & (matches.probability <= 1)).all()
 
 
-def test_the_aid_comes_once_a_second_only_while_the_line_is_sure():
+def test_the_aid_comes_every_few_seconds_and_only_while_the_line_is_sure():
     def aid_m(path, sigma_m):
         outputs = outputs_of(graph_of(FORK), poses_along(path, sigma_m=1.0), sigma_m=sigma_m)
         lines = np.array([x for x in outputs if type(x) is RouteLine]).reshape(-1, 5)
-        assert np.diff(lines[:, 0]).min(initial=1) > 0.99
+        assert np.diff(lines[:, 0]).min(initial=8) > 7.9
         return FRAME.to_enu(lines[:, 1], lines[:, 2], 0)[:, :2] @ [1, 1j]
 
-    between_the_branches = path_through(0, 120, step_m=0.5)
+    between_the_branches = path_through(0, 120, step_m=0.125)
     assert not len(aid_m(between_the_branches, 0.0))
     places_m = aid_m(between_the_branches, 0.3)
-    assert np.sum(places_m.real < 50) >= 8 and places_m.real.max() < 60
+    assert np.sum(places_m.real < 50) == 5 and places_m.real.max() < 60
     assert not len(aid_m(path_through(10j, 50 + 10j), 0.3))
