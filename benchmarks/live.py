@@ -35,10 +35,12 @@ class Case(NamedTuple):
     imu_hz: float = 100
     clock: bool = False
     rviz: bool = False
+    events_executor: bool = True
 
 
 CASES = {
     "localizer": Case("localizer"),
+    "humble": Case("without EventsExecutor, as on Humble", events_executor=False),
     "400": Case("with a 400 Hz IMU", imu_hz=400),
     "clock": Case("with a 1 kHz /clock", clock=True),
     "rviz": Case("with RViz's topics", rviz=True),
@@ -46,9 +48,16 @@ CASES = {
 }
 
 
-def start_node(stack, name, *ros_arguments):
+def start_node(stack, name, *ros_arguments, events_executor=True):
     """A node as a process, which ends with the stack."""
-    command = [sys.executable, "-m", f"resilient_localization.nodes.{name}", "--ros-args"]
+    module = f"resilient_localization.nodes.{name}"
+    hidden = "import runpy, sys; sys.modules['rclpy.experimental'] = None;"
+    hidden += f"runpy.run_module('{module}', run_name='__main__')"
+    command = [
+        sys.executable,
+        *(("-m", module) if events_executor else ("-c", hidden)),
+        "--ros-args",
+    ]
     process = stack.enter_context(
         subprocess.Popen([*command, *ros_arguments, "--log-level", "fatal"])
     )
@@ -86,6 +95,7 @@ class Bench(contextlib.ExitStack):
         from nav_msgs import msg as nav
         from rclpy.executors import SingleThreadedExecutor
         from rosgraph_msgs.msg import Clock
+        from std_msgs.msg import Bool
         from tf2_msgs.msg import TFMessage
         from visualization_msgs.msg import MarkerArray
 
@@ -93,7 +103,10 @@ class Bench(contextlib.ExitStack):
 
         os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": "57"}
         clock = ("-p", f"use_sim_time:={case.clock}")
-        self.processes = [start_node(self, name, *clock) for name in case.nodes]
+        self.processes = [
+            start_node(self, name, *clock, events_executor=case.events_executor)
+            for name in case.nodes
+        ]
         self.left_s, self.latest_t, self.reports = {}, 0.0, {}
         rclpy.init(args=[])
         self.callback(rclpy.shutdown)
@@ -103,7 +116,7 @@ class Bench(contextlib.ExitStack):
         self.clock, self.time = node.create_publisher(Clock, "/clock", 1), Clock()
         node.create_subscription(nav.Odometry, "odometry/global", self._on_pose, 1000)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
-        others = {"odometry/local": nav.Odometry, "/tf": TFMessage}
+        others = {"odometry/local": nav.Odometry, "/tf": TFMessage, "trusted": Bool}
         if case.rviz:
             others |= {"path/global": nav.Path, "path/local": nav.Path, "markers": MarkerArray}
         for topic, kind in others.items():
