@@ -29,11 +29,15 @@ from rclpy.signals import SignalHandlerOptions
 from resilient_localization.core.records import ImuSample
 from resilient_localization.formats.messages.reading import stamp_s
 from resilient_localization.nodes.support.base import CHECK_PERIOD_S
-from resilient_localization.nodes.support.process import Executor
 from resilient_localization.nodes.support.sensor_outputs import SensorOutputs
 from resilient_localization.simulation.drive import Scenario, simulate
 from resilient_localization.simulation.route import Route, park, straight, turn
 from resilient_localization.simulation.sensors import Imu, Wheels
+
+try:  # the cheaper one for the test's own node, which Humble does not have
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:
+    from rclpy.executors import SingleThreadedExecutor as Executor
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE_S = 90.0

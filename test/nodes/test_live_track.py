@@ -1,6 +1,7 @@
 """Over DDS, the nodes give the track that the same drive gives offline."""
 
 import sys
+import time
 from dataclasses import replace
 from math import dist
 
@@ -11,6 +12,7 @@ from ros_rig import STAGES, short_drive, stamp
 pytest.importorskip("rclpy")
 
 from nav_msgs.msg import Odometry
+from std_srvs.srv import Trigger
 
 from resilient_localization.core.map_frame import MapFrame
 from resilient_localization.core.records import Datum, Pose
@@ -31,11 +33,11 @@ def offline_track(records):
     return {round(pose.t, 3): frame.base_in_map(pose).position_m for pose in poses}
 
 
-def differences_m(rig, names, records, start=None):
+def differences_m(rig, names, records):
     """At each stamp of the offline track, which the live one must have too."""
     expected = offline_track(records)
     for name in names:
-        (start or rig.start)(name)
+        rig.start(name)
     local, live = rig.collect(Odometry, "odometry/local"), rig.collect(Odometry, "odometry/global")
     sensors = rig.sensors()
     rig.connect(*names)
@@ -67,12 +69,23 @@ def test_a_simulated_drive_with_mountings_on_tf_and_late_false_fixes(rig, names,
     assert np.percentile(differences_m(rig, names, drive.records), 90) < limit_m
 
 
-def test_with_no_events_executor_as_on_humble(rig):
-    def start(name):
-        code = "import runpy, sys; sys.modules['rclpy.experimental'] = None;"
-        code += f"runpy.run_module('resilient_localization.nodes.{name}', run_name='__main__')"
-        rig.run([sys.executable, "-c", code])
-
-    differences = differences_m(rig, ("localizer",), short_drive().records, start)
-    assert np.percentile(differences, 90) < 0.05
-    assert rig.processes[0].interrupt() == 0
+def test_in_real_time_and_with_no_events_executor_as_on_humble(rig):
+    """Only at this pace does the node sleep between its outputs."""
+    code = "import runpy, sys; sys.modules['rclpy.experimental'] = None;"
+    code += "runpy.run_module('resilient_localization.nodes.localizer', run_name='__main__')"
+    process = rig.run([sys.executable, "-c", code])
+    live, sensors = rig.collect(Odometry, "odometry/global"), rig.sensors()
+    records = short_drive().records[-110:]
+    rig.connect("localizer")
+    save, start_s = rig.node.create_client(Trigger, "localizer/save_calibration"), time.monotonic()
+    for index, record in enumerate(records):
+        time.sleep(max(start_s + record.t - records[0].t - time.monotonic(), 0))
+        sensors.send(record)
+        if index == 50:
+            answer = save.call_async(Trigger.Request())
+    expected = offline_track(records)
+    rig.reach(live, max(expected) - 1e-3)
+    found = {round(stamp(message), 3): message.pose.pose.position for message in live}
+    assert max(dist((found[t].x, found[t].y), expected[t][:2]) for t in expected) < 0.05
+    rig.until(answer.done, "for a service's answer")
+    assert process.interrupt() == 0

@@ -40,6 +40,7 @@ class BaseNode(Node):
         self._closing = ExitStack()  # first: rclpy also destroys a node that failed to start
         super().__init__(name, **options)
         self.finished = Future()
+        self.idle_until_s = 0.0  # on the steady clock; until then, inputs may wait in their queues
         self._notices: dict[str, Notice] = {}
         self._inputs: list[Input] = []
         self.single_source: set[str] = set()  # topics on which a second publisher is a mistake

@@ -1,4 +1,4 @@
-"""A node as a process: its executor, its errors and a clean Ctrl-C."""
+"""A node as a process: its arguments, its errors and a clean Ctrl-C."""
 
 from __future__ import annotations
 
@@ -11,18 +11,12 @@ from pathlib import Path
 
 import rclpy
 from rclpy.exceptions import ParameterException
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ...core.errors import LocalizationError
 from .arguments import mended_arguments, unreached_settings
 from .base import CHECK_PERIOD_S, BaseNode
 from .spinning import spin
-
-try:  # The cheapest for each message, and it keeps the order of arrival. Not in Humble.
-    from rclpy.experimental import EventsExecutor as Executor
-except ImportError:
-    Executor = SingleThreadedExecutor
 
 
 def run(make_node: Callable[[], BaseNode]) -> None:
@@ -42,18 +36,11 @@ def run(make_node: Callable[[], BaseNode]) -> None:
             f"{path} gives {', '.join(names)} under a name that is not this node's, "
             f"{node.get_fully_qualified_name()}. If they are meant for it, put them under /**."
         )
-    executor = Executor()
-    executor.add_node(node)
     node.every(CHECK_PERIOD_S, lambda: node.finish() if signals else None)
     gc.freeze()  # a full collection need not walk all that was imported
     try:
-        if Executor is SingleThreadedExecutor:
-            spin(node, executor)
-        while not node.finished.done():
-            # With no time-out, the events executor of the PyPI wheels never wakes.
-            executor.spin_until_future_complete(node.finished, timeout_sec=3600.0)
+        spin(node)
     finally:
-        executor.shutdown()
         node.destroy_node()
         rclpy.try_shutdown()
         for number in (signal.SIGINT, signal.SIGTERM):  # ros2 launch repeats the terminal's

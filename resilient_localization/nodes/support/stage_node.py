@@ -42,6 +42,8 @@ from .transforms import Transforms
 
 GROUPS = (Settings, InputSettings, NodeSettings)
 STUCK_FAILURES = 10  # so many failures with no estimate between them are not one message's fault
+# Of the period of the outputs. The rest of it is the margin for a sensor's jitter.
+IDLE_SHARE, REAL_TIME_SHARE = 0.8, 0.9
 RESET_REASON = "the reset service was called"
 _ESTIMATES = (Attitude, GyroBias, LocalOdometry, Pose)
 
@@ -126,6 +128,7 @@ class StageNode(BaseNode):
         self._stage_notices: set[str] = set()
         self._handlers: dict[type, list[Callable[[Any], None]]] = {}
         self._failures = 0
+        self._estimate_t = self._estimate_s = -inf  # the latest: its stamp, and when it was made
         self._odometry: LocalOdometry | None = None  # the latest that was published
         self._resumed_at: LocalOdometry | None = None
         self._sampler = Sampler(self)
@@ -203,9 +206,18 @@ class StageNode(BaseNode):
                     self.recover("the estimate was not a number")
                     break
                 self._failures, output = 0, self._in_odom(output)
+                if output.t > self._estimate_t:
+                    self._plan_idle(output.t)
             self._dispatch(self._clock_steps.restamped(output) if self._clock_steps else output)
         if outputs and self._transforms:
             self._transforms.flush()
+
+    def _plan_idle(self, t: float) -> None:
+        """Waking for each sample costs more than the filters, and gives no estimate any sooner."""
+        now_s, period_s = time.monotonic(), 1 / self.settings.rate_hz
+        is_real_time = now_s - self._estimate_s > REAL_TIME_SHARE * period_s  # not a fast replay
+        self.idle_until_s = now_s + IDLE_SHARE * period_s if is_real_time else 0.0
+        self._estimate_t, self._estimate_s = t, now_s
 
     def _start_afresh(self, reason: str) -> None:
         """Forget everything but the mountings and the saved calibration."""
@@ -242,6 +254,7 @@ class StageNode(BaseNode):
 
     def _on_restart(self, restart: Restart) -> None:
         self._odometry = self._resumed_at = None
+        self._estimate_t = -inf
         self.get_logger().warning(f"Starting afresh: {restart.reason}.")
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
