@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from ..pipeline import Localizer
+from ..settings.route import RouteSettings
 from .support.map_outputs import MapOutputs
 from .support.motion_outputs import give_attitude, give_gyro_bias, give_local_odometry
 from .support.process import run
+from .support.route_outputs import RouteOutputs
 from .support.sensor_inputs import FixInput, take_imu, take_speed
 from .support.stage_node import StageNode
 
@@ -16,14 +18,16 @@ class LocalizerNode(StageNode):
     """The four stages in one node, with no transport between them."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__("localizer", Localizer, **options)
+        super().__init__("localizer", Localizer, RouteSettings, **options)
         fixes = FixInput(self)
         take_speed(self)
         take_imu(self, fixes)
         give_attitude(self)
         give_gyro_bias(self)
         give_local_odometry(self)
-        MapOutputs(self, fixes)
+        in_map = MapOutputs(self, fixes)
+        if self.values["route_file"]:
+            RouteOutputs(self, lambda: in_map.frame)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The loop of a node's process.
 
-rclpy's standard executor builds a wait set of all of a node's entities twice for each message, which
-costs several times what the filters do, and Humble has no other. This loop keeps one wait set,
+rclpy's standard executor builds a wait set of all of a node's entities twice for each message,
+which costs several times what the filters do. Humble has no other. This loop keeps one wait set,
 sleeps while the node has no output due, and then takes all that has come, in order of arrival.
 Services and QoS events are rare, and it leaves them to the standard executor.
 """

@@ -205,9 +205,9 @@ class StageNode(BaseNode):
                     self.fault(f"The estimate was lost after this input: {record}.")
                     self.recover("the estimate was not a number")
                     break
-                self._failures, output = 0, self._in_odom(output)
                 if output.t > self._estimate_t:
                     self._plan_idle(output.t)
+                self._failures, output = 0, self._in_odom(output)
             self._dispatch(self._clock_steps.restamped(output) if self._clock_steps else output)
         if outputs and self._transforms:
             self._transforms.flush()
