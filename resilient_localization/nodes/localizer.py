@@ -9,7 +9,6 @@ from ..settings.route import RouteSettings
 from .support.map_outputs import MapOutputs
 from .support.motion_outputs import give_attitude, give_gyro_bias, give_local_odometry
 from .support.process import run
-from .support.route_outputs import RouteOutputs
 from .support.sensor_inputs import FixInput, take_imu, take_speed
 from .support.stage_node import StageNode
 
@@ -27,6 +26,8 @@ class LocalizerNode(StageNode):
         give_local_odometry(self)
         in_map = MapOutputs(self, fixes)
         if self.values["route_file"]:
+            from .support.route_outputs import RouteOutputs  # scipy.spatial takes 0.3 s to load
+
             RouteOutputs(self, lambda: in_map.frame)
 
 

@@ -119,6 +119,8 @@ def test_every_topic_of_the_rviz_configuration_comes_with_its_type_and_qos(rig, 
     shown = {}
     for entry in (entry for entry in view["Displays"] if "Topic" in entry):
         topic, kind = entry["Topic"], RVIZ_TYPES[entry["Class"].rpartition("/")[2]]
+        if topic["Value"].startswith("route/"):  # it needs a graph, and has its own test
+            continue
         qos = QoSProfile(
             depth=topic["Depth"],
             reliability=ReliabilityPolicy[topic["Reliability Policy"].upper()],

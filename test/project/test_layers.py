@@ -10,7 +10,6 @@ import resilient_localization
 PACKAGE = Path(resilient_localization.__file__).parent
 ESTIMATORS = ["core", "settings", "health", "motion", "fusion", "route", "relative"]
 ESTIMATORS += ["pipeline", "smoothing", "stress"]
-ESTIMATORS = [layer for layer in ESTIMATORS if any(PACKAGE.glob(f"{layer}*"))]
 LAYERS = [*ESTIMATORS, "formats", "simulation", "report", "nodes", "cli"]
 ROS_FILES_AND_PLOTS = r"rclpy|\w+_msgs|rosbags|can|cantools|yaml|csv|json|pathlib|matplotlib"
 OFFLINE_ONLY = (

@@ -43,7 +43,7 @@ def test_every_node_has_its_script_for_ros2_run_and_its_docs():
 
 
 def test_the_manifest_names_every_ros_package_that_the_nodes_need():
-    source = "".join(path.read_text() for path in NODES.glob("*.py"))
+    source = "".join(path.read_text() for path in NODES.rglob("*.py"))
     imported = set(re.findall(r"^from (\w+)\.(?:msg|srv) import", source, re.MULTILINE))
     assert "sensor_msgs" in imported
     assert imported <= {element.text for element in MANIFEST.iter("exec_depend")}
