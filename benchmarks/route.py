@@ -14,9 +14,9 @@ from resilient_localization.core.geodesy import LocalFrame
 from resilient_localization.formats.inputs import open_inputs
 from resilient_localization.formats.routes.files import read_graph
 from resilient_localization.formats.tables.reader import read_table
-from resilient_localization.route.hindsight import HindsightMatcher
 from resilient_localization.route.matcher import RouteMatcher
 from resilient_localization.route.records import PlanarPose
+from resilient_localization.route.smoother import RouteSmoother
 from resilient_localization.simulation.drive import START_T, simulate
 from resilient_localization.simulation.roads import centre_line, road_network, save_graph
 from resilient_localization.simulation.scenarios import DUMP_TRUCK
@@ -39,7 +39,7 @@ def graph_of(edges, frame):
 
 def matched(matcher, poses):
     matches = [match for pose in poses for match in matcher.add(pose)]
-    return matches + (matcher.finish() if isinstance(matcher, HindsightMatcher) else [])
+    return matches + (matcher.finish() if isinstance(matcher, RouteSmoother) else [])
 
 
 def cost():
@@ -97,9 +97,9 @@ def berlin():
     print("| Berlin | On the right edge | CPU | For each input |\n|---|---|---|---|")
     for name, kind, inputs in (
         ("ours", RouteMatcher, poses),
-        ("ours, in hindsight", HindsightMatcher, poses),
+        ("ours, in hindsight", RouteSmoother, poses),
         ("ours, on the raw fixes alone", RouteMatcher, bare),
-        ("ours, on the raw fixes alone, in hindsight", HindsightMatcher, bare),
+        ("ours, on the raw fixes alone, in hindsight", RouteSmoother, bare),
     ):
         matches, cpu_s = timed(lambda k=kind, i=inputs: matched(k(graph), i))
         report(name, [m.t for m in matches], [m.edge for m in matches], cpu_s)

@@ -27,9 +27,9 @@ from ..pipeline import Localizer
 from ..report.drive import write_drive_report
 from ..report.page import Facts
 from ..report.scores import score_drive
-from ..route.hindsight import HindsightMatcher
 from ..route.matcher import RouteMatcher
 from ..route.routed import Estimator, RoutedLocalizer
+from ..route.smoother import RouteSmoother
 from ..settings.inputs import InputSettings
 from ..settings.localizer import GATES, Settings
 from ..settings.nodes import NodeSettings
@@ -133,9 +133,7 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
     if job.smooth:
         summary["smoothed"] = _write_smoothed(Smoother(settings, calibration), source, folder, job)
         if graph and events.datum:
-            _write_smoothed_route(
-                HindsightMatcher(graph, route.route_sigma_m), events.datum, folder
-            )
+            _write_smoothed_route(RouteSmoother(graph, route.route_sigma_m), events.datum, folder)
     stress = None
     if job.stress:
         starts = planner.starts()
@@ -204,7 +202,7 @@ def _write_smoothed(smoother: Smoother, source: Source, folder: Path, job: Job) 
     return {"accepted_fixes": track.accepted_fixes, "error": score and score._asdict()}
 
 
-def _write_smoothed_route(matcher: HindsightMatcher, datum: Datum, folder: Path) -> None:
+def _write_smoothed_route(matcher: RouteSmoother, datum: Datum, folder: Path) -> None:
     with closing(extra_tables.RouteWriter(folder / extra_tables.SMOOTHED_ROUTE)) as matches:
         matcher.add(datum)
         for pose in results.read_poses(folder / results.SMOOTHED):

@@ -89,7 +89,7 @@ def execute(args: argparse.Namespace) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     job = Job(values, args.truth, not args.no_report, args.compare, args.smooth, exports)
     job = job._replace(stress=args.stress, processes=args.jobs or cores or 1)
-    drives = group_drives(args.inputs)
+    drives = group_drives(args.inputs, values)
     if len(drives) == 1:
         return _run_one(drives[0], job, args)
     return _run_many([paths[0] for paths in drives], job, args)

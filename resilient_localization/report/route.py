@@ -6,7 +6,6 @@ from math import nan
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..core.geodesy import LocalFrame
 from ..route.matcher import RouteMatcher
@@ -18,6 +17,7 @@ from .tables import read_pieces, select
 from .thinning import Curve, Peaks
 
 STATES = {"matched": "on the graph", "off": "off the graph"}
+QUOTE = "'"  # which a table puts before an id that a spreadsheet would take for a formula
 AROUND_M = 150.0  # of the track: a whole city would make the page huge
 MOST_SEGMENTS, MATCH_SLOTS = 20_000, 3000
 
@@ -31,7 +31,7 @@ class RouteView:
         self.lane = Lane(stretch, 1500, STATES)
         self.rows = self.matched = 0
         self._probability = Curve(stretch)
-        self._points = Peaks(stretch, MATCH_SLOTS, ("doubt",))
+        self._points = Peaks(stretch, MATCH_SLOTS, ("unlikely",))
         for piece in read_pieces(path, ("probability", "along_m", "lat", "lon"), ("edge",)):
             piece = select(piece, (piece["t"] >= stretch.start) & (piece["t"] <= stretch.end))
             is_on = piece["edge"] != ""
@@ -39,14 +39,14 @@ class RouteView:
             self.lane.add(piece["t"], 1 - is_on, np.full(len(is_on), "", dtype=object))
             self._probability.extend(piece["t"], np.where(is_on, piece["probability"], nan))
             on = select(piece, is_on)
-            self._points.add(on | on_map(on, frame) | {"doubt": 1 - on["probability"]})
+            self._points.add(on | on_map(on, frame) | {"unlikely": 1 - on["probability"]})
 
     def match_layer(self, plotter: Plotter) -> Layer | None:
         """The matched points, each with its edge."""
         rows = self._points.rows
         columns = (rows.get(name, ()) for name in ("edge", "along_m", "probability"))
         notes = (
-            f"edge {edge}, {along_m:.0f} m along, probability {probability:.2f}"
+            f"edge {edge.removeprefix(QUOTE)}, {along_m:.0f} m along, probability {probability:.2f}"
             for edge, along_m, probability in zip(*columns, strict=True)
         )
         layer = plotter.layer("match", "dot", "matched", rows, notes)
@@ -54,6 +54,8 @@ class RouteView:
 
     def graph_layer(self, matcher: RouteMatcher) -> Layer | None:
         """The graph around the track. It is there at all times, so its points have none."""
+        from scipy.spatial import cKDTree  # slow to import, and most runs have no graph
+
         track, graph = self._estimate.track.rows, matcher.graph
         if not (track and matcher.frame):
             return None

@@ -7,7 +7,7 @@ from math import hypot, inf, isfinite, sqrt
 from .graph import RouteGraph
 from .model import Step
 
-# By then a driver has strayed anew. And a vehicle that slowly leaves its edge shows as one step that
+# By then a driver has strayed anew. A vehicle that slowly leaves its edge shows as one step that
 # the gate refuses; with a line each second, or every four, the filter followed it in small ones.
 PERIOD_S = 8.0
 SURE = 0.99

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import cKDTree
 
 from ..core.errors import InputError
 from ..core.geodesy import LocalFrame
@@ -86,7 +85,7 @@ class RouteGraph:
 
     def segments_near(self, place_m: complex, radius_m: float) -> NDArray[np.intp]:
         """The numbers of all segments within the radius, and of a few more."""
-        found = self._tree.query_ball_point((place_m.real, place_m.imag), radius_m + self._slack_m)
+        found = self._tree.query_ball_point((place_m.real, place_m.imag), radius_m + self._margin_m)
         return np.unique(self._indexed_segments[found])
 
     def projections(self, place_m: complex, radius_m: float, most: int) -> list[Projection]:
@@ -162,6 +161,8 @@ class RouteGraph:
 
     def _index(self) -> None:
         """A k-d tree of points along the segments, so that a long one is found from anywhere."""
+        from scipy.spatial import cKDTree  # slow to import, and most runs have no graph
+
         step_m = max(_INDEX_STEP_M, self._way_m[-1] / _INDEX_POINTS)
         counts = np.ceil(self._lengths_m / step_m).astype(int)
         self._indexed_segments = segments = np.repeat(np.arange(len(counts)), counts)
@@ -169,7 +170,7 @@ class RouteGraph:
         steps_m = (self.ends_m - self.starts_m) / counts
         points_m = self.starts_m[segments] + (ranks + 0.5) * steps_m[segments]
         self._tree = cKDTree(np.column_stack([points_m.real, points_m.imag]), balanced_tree=False)
-        self._slack_m = step_m / 2
+        self._margin_m = step_m / 2
 
 
 def _on_plane(file: RouteFile, point_edges: NDArray[Any]) -> tuple[Vector3 | None, Places]:

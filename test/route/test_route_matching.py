@@ -6,9 +6,9 @@ from route_samples import DATUM, FRAME, graph_of, matches_of, outputs_of, path_t
 
 from resilient_localization.core.map_frame import MapFrame
 from resilient_localization.core.records import Level, Notice, Restart, RouteLine
-from resilient_localization.route import hindsight
-from resilient_localization.route.hindsight import HindsightMatcher
+from resilient_localization.route import smoother
 from resilient_localization.route.matcher import RouteMatcher
+from resilient_localization.route.smoother import RouteSmoother
 
 FORK = {"stem": [0, 50], "left": [50, 150 + 4j], "right": [50, 150 - 4j]}
 
@@ -33,7 +33,7 @@ def test_along_and_across_count_in_the_order_of_the_edge_s_points(in_degrees):
 def test_both_branches_of_a_fork_are_kept_until_they_part_and_hindsight_knows_at_once():
     path = path_through(0, 50, 150 - 4j)
     poses, just_after = poses_along(path, sigma_m=0.5), (path.real > 52) & (path.real < 55)
-    causal, later = (matches_of(graph_of(FORK), poses, k) for k in (RouteMatcher, HindsightMatcher))
+    causal, later = (matches_of(graph_of(FORK), poses, k) for k in (RouteMatcher, RouteSmoother))
     assert 0.4 < causal.probability[just_after].min() < causal.probability[just_after].max() < 0.8
     assert causal.edge[-1] == "right" and causal.probability[-1] > 0.99
     assert visited(later) == ["stem", "right"]
@@ -94,7 +94,7 @@ def test_lines_that_touch_with_no_shared_point_are_still_passed_between():
     ]
 
 
-@pytest.mark.parametrize("kind", [RouteMatcher, HindsightMatcher])
+@pytest.mark.parametrize("kind", [RouteMatcher, RouteSmoother])
 def test_a_vehicle_leaves_the_graph_crosses_a_road_and_comes_back(kind):
     graph = graph_of({"road": [0, 200], "crossed": [90 + 20j, 90 + 80j]})
     path = path_through(0, 40, 60 + 40j, 120 + 40j, 140, 200, step_m=0.4)
@@ -139,9 +139,9 @@ def test_the_probability_is_as_large_as_the_share_of_right_matches():
 
 
 def test_hindsight_gives_every_row_in_order_in_bounded_memory_and_over_a_restart(monkeypatch):
-    monkeypatch.setattr(hindsight, "LAG_STEPS", 20)
+    monkeypatch.setattr(smoother, "LAG_STEPS", 20)
     poses = poses_along(path_through(0, 50, 100 + 2j))
-    matcher = HindsightMatcher(graph_of(FORK))
+    matcher = RouteSmoother(graph_of(FORK))
     early = [x for record in (DATUM, *poses, Restart(0, ""), *poses) for x in matcher.add(record)]
     late = matcher.finish()
     assert [match.t for match in early + late] == [pose.t for pose in poses] * 2

@@ -15,7 +15,7 @@ LAG_STEPS = 600  # two minutes of driving, by when the branches of any fork have
 MOST_POSES = 50_000  # a parked vehicle makes no steps, and must not fill the memory
 
 
-class HindsightMatcher(RouteMatcher):
+class RouteSmoother(RouteMatcher):
     """Gives the same rows as `RouteMatcher`, later, each judged by the poses after it too."""
 
     def __init__(self, graph: RouteGraph, sigma_m: float = 0.0) -> None:
