@@ -20,6 +20,10 @@
     # Longest that a baseline is predicted before there is no solution. (0 to 60 s)
     max_prediction_s: 3.0
 
+    # Position in base_link of a second antenna on the own vehicle, for a heading. Its raw GNSS is
+    # on gnss/raw_second, or is B of the command. All zero: none. (-50 to 50 m)
+    second_antenna_position_m: [0.0, 0.0, 0.0]
+
     # Namespaces of the other vehicles. One with no leading slash stands beside the node's own. The
     # own one may be listed too, so that one file serves a fleet.
     # peers: [first, second]

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -31,7 +31,7 @@ def nodes(context):
         is_fed = is_fed or any(
             map(read_config(Path(given("params_file")), ["gnss_raw"]).get, FEEDER)
         )
-    return [
+    actions = [
         Node(
             package=PACKAGE,
             executable=name,
@@ -41,6 +41,20 @@ def nodes(context):
         )
         for name in (["relative", "gnss_raw"] if is_fed else ["relative"])
     ]
+    if any(given(f"second_{name}") for name in FEEDER):
+        second = {name: ParameterValue(given(f"second_{name}"), value_type=str) for name in FEEDER}
+        actions.append(
+            Node(
+                package=PACKAGE,
+                executable="gnss_raw",
+                name="gnss_raw_second",
+                namespace=given("namespace"),
+                parameters=[given("params_file"), values | second],
+                remappings=[("gnss/raw", "gnss/raw_second")],
+                output="screen",
+            )
+        )
+    return actions
 
 
 def generate_launch_description():
@@ -52,8 +66,11 @@ def generate_launch_description():
         ("raw_baud", "", "Speed of that port"),
         ("raw_file", "", "Also feed gnss/raw from this RINEX, RTCM 3 or UBX file"),
         ("navigation_files", "", "RINEX navigation files, with commas between them"),
-        ("params_file", defaults, "Parameter file for both nodes"),
+        ("params_file", defaults, "Parameter file for all the nodes"),
         ("use_sim_time", "false", "Take the time from /clock"),
+        ("second_raw_port", "", "Also feed gnss/raw_second from this serial port"),
+        ("second_raw_file", "", "Also feed gnss/raw_second from this file"),
     )
     declared = [DeclareLaunchArgument(n, default_value=v, description=d) for n, v, d in arguments]
-    return LaunchDescription([*declared, OpaqueFunction(function=nodes)])
+    # In a group, so that these defaults do not reach launch files that are included later.
+    return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=nodes)])])

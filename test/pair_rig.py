@@ -7,7 +7,7 @@ import numpy as np
 
 from resilient_localization.relative.stage import RelativeStage
 from resilient_localization.settings.relative import RelativeSettings
-from resilient_localization.simulation.convoy import Convoy, simulate_convoy
+from resilient_localization.simulation.convoy import ANTENNA_A_M, Convoy, simulate_convoy
 from resilient_localization.simulation.tracking import Tracking
 
 
@@ -42,6 +42,8 @@ def feed(stage, items):
 
 def run(drive, items=None, **settings):
     stage = RelativeStage(RelativeSettings(**settings))
+    if "second_antenna_position_m" in settings:
+        stage.mount("b", ANTENNA_A_M)
     baselines = feed(stage, arrivals(drive) if items is None else items)
     truth = drive.baseline_enu_m[np.searchsorted(drive.t, [b.t - 1e-4 for b in baselines])]
     error = (np.array([b.enu_m for b in baselines]) - truth)[:, :2]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import asdict
 from pathlib import Path
 
 from ..core.errors import InputError
 from ..core.gnss_records import Ephemeris, System, satellite_name
+from ..core.records import Vector3
 from ..formats.gnss.pair_logs import PEER, PairLogs
 from ..formats.results.tables import EVENTS, TRUTH, EventWriter
 from ..formats.tables.reader import TableReader
@@ -23,7 +24,7 @@ from ..settings.relative import RelativeSettings
 from .progress import Progress
 from .summary import notice_lines
 
-BASELINE, SATELLITES = "baseline.csv", "satellites.csv"
+BASELINE, SATELLITES, HEADING = "baseline.csv", "satellites.csv", "heading.csv"
 TABLES = (BASELINE, SATELLITES, EVENTS)
 
 _SYSTEM_NAMES = dict(zip(System, ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS"), strict=True))
@@ -35,7 +36,9 @@ _BASELINE_FORMATS = {
     "fixed": "%d",
     "state": "%s",
     "reason": "%s",
+    "hpl": "%.4f",
 }
+_HEADING_FORMATS = {"t": "%.6f", "yaw": "%.6f", "sigma_yaw": "%.6f"}
 _SATELLITE_FORMATS = {
     "t": "%.6f",
     "satellite": "%s",
@@ -48,7 +51,7 @@ _SATELLITE_FORMATS = {
 class _Tables:
     """Writes baselines as they come, and counts what the summary needs."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, has_heading: bool) -> None:
         self.states: Counter[str] = Counter()
         self.reasons: Counter[str] = Counter()  # for having no solution
         self._lacking: set[int] = set()  # constellations
@@ -56,12 +59,15 @@ class _Tables:
         self.with_orbits: set[int] = set()  # those with any ephemeris
         self._baselines = TableWriter(folder / BASELINE, _BASELINE_FORMATS)
         self._satellites = TableWriter(folder / SATELLITES, _SATELLITE_FORMATS)
+        self._headings = TableWriter(folder / HEADING, _HEADING_FORMATS) if has_heading else None
+        self.headings = self.wrong_lengths = 0
+        self.wrong_length = ""  # the last such reason
 
     def add(self, baselines: list[Baseline]) -> None:
         for baseline in baselines:
             t, sigmas = baseline.t, (baseline.covariance_enu_m2.diagonal() ** 0.5).tolist()
             state = baseline.satellites, baseline.fixed, baseline.state, baseline.reason
-            self._baselines.add((t, *baseline.enu_m, *sigmas, *state))
+            self._baselines.add((t, *baseline.enu_m, *sigmas, *state, baseline.hpl_m))
             for satellite, used, reason, test_ratio in baseline.verdicts:
                 self._satellites.add((t, satellite_name(satellite), used, reason, test_ratio))
                 if reason == "no ephemeris":
@@ -71,6 +77,11 @@ class _Tables:
             self.states[baseline.state] += 1
             if not baseline.solved:
                 self.reasons[baseline.reason] += 1
+            elif self._headings and baseline.heading:
+                self._headings.add(baseline.heading)
+                self.headings += 1
+            elif baseline.reason and baseline.state != "predicted":
+                self.wrong_lengths, self.wrong_length = self.wrong_lengths + 1, baseline.reason
 
     def without_ephemerides(self) -> list[str]:
         """The constellations that both receivers see, but that never served by an ephemeris."""
@@ -78,18 +89,29 @@ class _Tables:
         return [_SYSTEM_NAMES[System(number)] for number in sorted(lacking)]
 
     def close(self) -> None:
-        with self._baselines:
+        with self._baselines, self._headings or nullcontext():
             self._satellites.close()
 
 
 def find_baselines(
-    logs: PairLogs, settings: RelativeSettings, truth: Path | None, folder: Path, report: bool
+    logs: PairLogs,
+    settings: RelativeSettings,
+    truth: Path | None,
+    folder: Path,
+    report: bool,
+    first_antenna_m: Vector3 | None = None,
 ) -> list[str]:
-    """Fill the folder, and return the lines of a summary."""
+    """Fill the folder, and return the lines of a summary.
+
+    `first_antenna_m` is A's place in base_link, if B is the same vehicle's second antenna.
+    """
     if truth:
         _copy_truth(truth, folder / TRUTH)
     stage = RelativeStage(settings, (PEER,))
-    with closing(_Tables(folder)) as tables, closing(Progress("finding baselines")) as progress:
+    if first_antenna_m:
+        stage.mount(PEER, first_antenna_m)
+    tables = _Tables(folder, bool(first_antenna_m))
+    with closing(tables), closing(Progress("finding baselines")) as progress:
         for _, record, peer in logs:
             if isinstance(record, Ephemeris):
                 tables.with_orbits.add(record.satellite // 100)
@@ -113,6 +135,11 @@ def find_baselines(
     lines.append(
         f"{'signals':9}{status['code_outliers']} code outliers, {status['cycle_slips']} cycle slips"
     )
+    if first_antenna_m:
+        lines.append(f"{'heading':9}{tables.headings} epochs, in {HEADING}")
+        if tables.wrong_lengths > tables.headings:
+            remedy = "Check antenna_position_m and second_antenna_position_m."
+            logs.warn(f"{tables.wrong_lengths} epochs have {tables.wrong_length}.", remedy)
     if truth:
         lines += _score(logs, truth, folder)
     with closing(EventWriter(folder / EVENTS)) as events:

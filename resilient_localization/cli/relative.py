@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from ..settings.localizer import UNSET
 from ..settings.relative import MODES, RelativeSettings
 from .options import add_common_options, setting_values
 from .terminal import print_lines
@@ -46,12 +47,18 @@ def execute(args: argparse.Namespace) -> int:
     # Imported here, so that --help need not wait for numpy.
     from ..formats.gnss.pair_logs import PairLogs
     from ..formats.results.output_folder import output_folder
-    from .baselines import BASELINE, TABLES, find_baselines
+    from .baselines import BASELINE, HEADING, TABLES, find_baselines
 
     names = [*TABLES] if args.no_report else [*TABLES, "report.html"]
+    first_antenna_m = None
+    if settings.second_antenna_position_m != UNSET:
+        first_antenna_m = values.get("antenna_position_m", UNSET)
+        names.append(HEADING)
     with output_folder(args.out, "relative", names) as staging:
         logs = PairLogs(args.a, args.b, args.nav, args.velocity_a, args.velocity_b)
-        lines = find_baselines(logs, settings, args.truth, staging, not args.no_report)
+        lines = find_baselines(
+            logs, settings, args.truth, staging, not args.no_report, first_antenna_m
+        )
     label, name = ("result", BASELINE) if args.no_report else ("report", "report.html")
     print_lines([*lines, f"{label:9}{args.out / name}"])
     return 0

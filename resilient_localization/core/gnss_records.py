@@ -112,9 +112,14 @@ class Epoch(NamedTuple):
 
 def glonass_channel(epoch: Epoch) -> Array:
     """Each row's frequency channel, from its wavelength. NaN where it has none, or none known."""
-    index = epoch.satellite // 100, epoch.band
-    step_hz = np.where(_CHANNEL_STEP_HZ[index] > 0, _CHANNEL_STEP_HZ[index], nan)
-    return np.round((LIGHT_MPS / epoch.wavelength_m - _CARRIER_HZ[index]) / step_hz)
+    return frequency_channel(epoch.satellite // 100, epoch.band, epoch.wavelength_m)
+
+
+def frequency_channel(system: Integers, band: Integers, wavelength_m: Array) -> Array:
+    """The same for any signals."""
+    step_hz = _CHANNEL_STEP_HZ[system, band]
+    offset_hz = LIGHT_MPS / wavelength_m - _CARRIER_HZ[system, band]
+    return np.round(offset_hz / np.where(step_hz > 0, step_hz, nan))
 
 
 class KeplerEphemeris(NamedTuple):

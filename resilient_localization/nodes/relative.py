@@ -1,4 +1,7 @@
-"""The `relative` node: where each peer's antenna is, from its raw GNSS and ours."""
+"""The `relative` node: where each peer's antenna is, from its raw GNSS and ours.
+
+A second antenna on the own vehicle is one more peer, which also gives the heading.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import NavSatFix
+from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import UInt8MultiArray
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
@@ -22,6 +25,7 @@ from ..core.errors import SettingError
 from ..core.gnss_records import Epoch, GnssRecord, KeplerEphemeris
 from ..core.records import Level
 from ..formats.gnss.files import read_gnss
+from ..formats.messages.heading import fill_heading
 from ..formats.messages.reading import stamp_s
 from ..formats.messages.static_transforms import StaticFrames
 from ..relative.records import Position
@@ -37,6 +41,7 @@ from .support.relative_outputs import PeerOutputs
 from .support.topics import STATIC_TF_QOS, Output
 
 MAX_PEERS = 32
+SECOND = "second_antenna"  # its name among the peers
 MARKER_PERIOD_S = 0.2
 # Over a radio a resent epoch comes too late to help, and a deep queue only holds stale ones.
 LINK_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -50,13 +55,16 @@ class RelativeNode(BaseNode):
         groups = (RelativeSettings, RelativeNodeSettings, Settings, InputSettings)
         super().__init__("relative", groups, **options)
         settings = RelativeNodeSettings.from_values(self.values)
-        base_frame = InputSettings.from_values(self.values).base_frame
-        namespaces = peer_namespaces(settings.peers, self.get_namespace())
-        self._stage = RelativeStage(RelativeSettings.from_values(self.values), tuple(namespaces))
+        self._base_frame = base_frame = InputSettings.from_values(self.values).base_frame
+        relative = RelativeSettings.from_values(self.values)
+        has_second = relative.second_antenna_position_m != UNSET
+        namespaces = peer_namespaces(settings.peers, self.get_namespace(), has_second)
+        names = (*namespaces, SECOND) if has_second else tuple(namespaces)
+        self._stage = RelativeStage(relative, names)
         self._raw = RawInput()
         self._odometry = OdometryInput(Settings.from_values(self.values).antenna_position_m)
-        self._peers = {peer: RawInput() for peer in namespaces}
-        self._outputs = {x: PeerOutputs(self, x, base_frame, self._odometry) for x in namespaces}
+        self._peers = {peer: RawInput() for peer in names}
+        self._outputs = {x: PeerOutputs(self, x, base_frame, self._odometry) for x in names}
         self._frames, self._antenna_frame = StaticFrames(base_frame), ""
         self._epoch_t, self._ephemerides = nan, 0
         self._lost: set[str] = set()
@@ -82,6 +90,17 @@ class RelativeNode(BaseNode):
                 odometry = OdometryInput(settings.peer_antenna_position_m)
                 on_odometry = partial(self._on_odometry, peer, odometry)
                 self.subscribe(Odometry, f"{namespace}/odometry/global", on_odometry, qos=LINK_QOS)
+        self._heading = Output(self, Imu, "gps/heading") if has_second else None
+        if has_second:
+            try:
+                self._stage.mount(SECOND, self._odometry.antenna_body_m)
+            except SettingError:
+                if self._odometry.antenna_body_m != UNSET:  # or /tf_static may yet place it
+                    raise
+            on_raw, consequence = partial(self._on_peer_raw, SECOND), "There is no heading."
+            self.subscribe(
+                UInt8MultiArray, "gnss/raw_second", on_raw, Level.WARN, consequence, LINK_QOS
+            )
         markers = Output(self, MarkerArray, "relative/markers")
         self.every(MARKER_PERIOD_S, lambda: markers.send(self._fill_markers))
 
@@ -117,6 +136,8 @@ class RelativeNode(BaseNode):
             self.say("clock", Level.OK, "odometry/global is in use again.")
         if self._antenna_frame and (found := self._frames.antenna_mounting(0, self._antenna_frame)):
             self._odometry.antenna_body_m = found.position_body_m
+        if self._heading and (self._odometry.antenna_body_m != UNSET or self.has_waited):
+            self._stage.mount(SECOND, self._odometry.antenna_body_m)
 
     def _check_receiver(self, is_silent: bool) -> None:
         if not (self._raw.received_bytes and self.has_waited):
@@ -175,12 +196,16 @@ class RelativeNode(BaseNode):
     def _feed(self, record: Any, peer: str | None) -> None:
         for baseline in self._stage.add(record, peer):
             self._outputs[baseline.peer].send(baseline)
+            if self._heading and baseline.heading:
+                self._heading.send(fill_heading, baseline.heading, self._base_frame)
 
     def _fill_markers(self, message: MarkerArray) -> None:
         message.markers = [x for outputs in self._outputs.values() for x in outputs.markers()]
 
 
-def peer_namespaces(peers: Iterable[str], own_namespace: str) -> dict[str, str]:
+def peer_namespaces(
+    peers: Iterable[str], own_namespace: str, has_second: bool = False
+) -> dict[str, str]:
     """Each peer's name in our topics, and its namespace."""
     namespaces: dict[str, str] = {}
     for peer in (name.rstrip("/") for name in peers):
@@ -189,7 +214,9 @@ def peer_namespaces(peers: Iterable[str], own_namespace: str) -> dict[str, str]:
         name, namespace = peer.lstrip("/"), str(PurePosixPath(own_namespace).parent / peer)
         if namespace != own_namespace and namespaces.setdefault(name, namespace) != namespace:
             raise SettingError(f"peers: {namespaces[name]} and {namespace} are both called {name}")
-    if not namespaces:
+    if has_second and SECOND in namespaces:
+        raise SettingError(f"peers: {SECOND} is the name of the own second antenna")
+    if not (namespaces or has_second):
         raise SettingError("peers names no other vehicle; list their namespaces, as in [b, c]")
     if len(namespaces) > MAX_PEERS:
         raise SettingError(f"peers names {len(namespaces)} vehicles; the limit is {MAX_PEERS}")

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
+from math import hypot
 from typing import NamedTuple
 
 from ..core.gnss_records import Epoch
 from ..settings.relative import RelativeSettings
 from .epochs import MAX_EPOCHS, SAME_TIME_S, EpochQueue, after_skipping
 from .filter.pair_filter import PairFilter
+from .measurements.rigid import RigidBaseline
 from .odometry import Odometry
 from .orbits.ephemerides import Orbits
 from .records import Baseline, Position, SatelliteVerdict
@@ -37,15 +39,25 @@ class Peer:
         self.orbits = orbits
         self.epochs = EpochQueue()
         self.odometry = Odometry()
+        self._rigid: RigidBaseline | None = None  # if it is a second antenna of A's
         self._name = name
         self._single_point = SinglePoint(orbits)
-        self._new_filter = partial(PairFilter, settings, orbits, (own_odometry, self.odometry))
+        self._new_filter = partial(
+            PairFilter, settings, orbits, odometry=(own_odometry, self.odometry)
+        )
         self._filter = self._new_filter()
         self._failures, self._failure = 0, ""
         self._waiting: deque[OwnEpoch] = deque()
         self._unpaired: deque[OwnEpoch] = deque(maxlen=MAX_EPOCHS)  # answered, for a late partner
         self._states: Counter[str] = Counter()
         self._last: Baseline | None = None
+
+    def mount(self, rigid: RigidBaseline) -> None:
+        """Make it a second antenna of A's. Odometry is left out, as it may rest on its heading."""
+        if self._rigid is None:
+            self._new_filter = partial(self._new_filter, odometry=(Odometry(), Odometry()))
+            self._filter = self._new_filter()
+        self._rigid = rigid
 
     def expect(self, own: OwnEpoch) -> None:
         """Take A's next epoch. If A has no ephemerides of its own, this peer's may locate it."""
@@ -122,7 +134,19 @@ class Peer:
         a = after_skipping([own.epoch for own in self._unpaired], epoch)
         self._unpaired.clear()
         b = self.epochs.take(self.epochs.nearest(epoch.t))
-        return self._filter.update(receiver, *map(self.orbits.with_wavelengths, (a, b)))
+        a, b = map(self.orbits.with_wavelengths, (a, b))
+        return self._filter.update(receiver, a, b, self._rigid)
+
+    def _with_heading(self, baseline: Baseline) -> Baseline:
+        if self._rigid is None:
+            return baseline
+        if self._rigid.contradicts(baseline):
+            reason = (
+                f"no heading: the antennas are {hypot(*baseline.enu_m):.2f} m apart, and the "
+                f"settings say {self._rigid.length_m:.2f} m"
+            )
+            return baseline._replace(reason=reason)
+        return baseline._replace(heading=self._rigid.heading(baseline))
 
     def _answer(self, own: OwnEpoch) -> Baseline:
         t = own.epoch.t
@@ -134,7 +158,7 @@ class Peer:
         if self._has_partner(t):
             solution, verdicts = self._update(own.epoch, own.receiver)
             if solution is not None:
-                return as_baseline(t, self._name, solution, verdicts, "")
+                return self._with_heading(as_baseline(t, self._name, solution, verdicts, ""))
             reason = "too few usable satellites in common"
         else:
             self._unpaired.append(own)

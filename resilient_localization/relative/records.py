@@ -9,7 +9,7 @@ from math import nan
 from typing import NamedTuple
 
 from ..core.geodesy import Array
-from ..core.records import Vector3
+from ..core.records import HeadingSample, Vector3
 
 
 class Velocity(NamedTuple):
@@ -51,7 +51,9 @@ class Baseline(NamedTuple):
     satellites: int  # used at this epoch
     age_s: float  # since the last epoch that measured it
     verdicts: tuple[SatelliteVerdict, ...] = ()
-    reason: str = ""  # why it is predicted, or why there is no solution
+    reason: str = ""  # why it is predicted, has no solution, or contradicts the known length
+    hpl_m: float = nan  # the radius that holds the horizontal error 99 % of the time
+    heading: HeadingSample | None = None  # base_link's, where B is a second antenna of A's
 
     @property
     def solved(self) -> bool:

@@ -11,7 +11,7 @@ from ..core.geodesy import SEMI_MAJOR_M, Array, ecef_from_geodetic
 from ..core.gnss_records import Epoch
 from .orbits.ephemerides import Orbits, SatelliteStates
 from .orbits.lines_of_sight import LineOfSight, LinesOfSight, OwnMotion
-from .orbits.ranging import L1_WAVELENGTH_M, Sight, Site, ionosphere_m, sight
+from .orbits.ranging import Sight, Site, dispersion, ionosphere_m, sight
 from .records import Position
 
 # An error of 1 km in A's position moves a baseline of 100 m by 5 mm, so an old one serves long.
@@ -125,7 +125,7 @@ class SinglePoint:
 
     def _from_code(self, epoch: Epoch, states: SatelliteStates) -> Site | None:
         signal = epoch.satellite // 100 * 10 + epoch.band
-        clocks = signal[:, None] == np.unique(signal)
+        clocks = signal[:, None] == sorted(set(signal.tolist()))
         if len(signal) < 3 + max(clocks.shape[1], 1):
             return None
         if self._last is None:
@@ -133,21 +133,22 @@ class SinglePoint:
             site = Site.at(below * SEMI_MAJOR_M / np.linalg.norm(below))
         else:
             site = self._last.site
-        dispersion = np.nan_to_num(epoch.wavelength_m / L1_WAVELENGTH_M, nan=1.0) ** 2
         for _ in range(8):
             seen = sight(states, site)
             delay_m = states.group_delay_m
             if self._orbits.ionosphere:
                 model = self._orbits.ionosphere
                 delay_m = delay_m + ionosphere_m(model, site, seen.towards_ecef, epoch.t_gps_s)
-            misfit_m = epoch.code_m - seen.range_m - dispersion * delay_m
+            misfit_m = epoch.code_m - seen.range_m - dispersion(epoch.wavelength_m) * delay_m
             design = np.hstack([-seen.towards_ecef, clocks])
             step = _robust_fit(design, misfit_m, _weights(epoch, seen), _CODE_SPREAD_M)
             if not np.linalg.norm(step[:3]) < 2 * SEMI_MAJOR_M:
                 return None
             site = Site.at(site.position_ecef_m + step[:3])
             if np.linalg.norm(step[:3]) < 1000:  # what is left of the curvature is centimetres
-                fits = np.median(abs(misfit_m - design @ step)) < MAX_TYPICAL_MISFIT_M
+                fits = 2 * np.count_nonzero(
+                    abs(misfit_m - design @ step) < MAX_TYPICAL_MISFIT_M
+                ) > len(signal)
                 on_earth = HEIGHT_LIMITS_M[0] < site.alt_m < HEIGHT_LIMITS_M[1]
                 return site if fits and on_earth else None
         return None
@@ -188,7 +189,7 @@ def _from_doppler(epoch: Epoch, seen: Sight) -> _DopplerFit | None:
 
 def _strength(epoch: Epoch) -> Array:
     """The signals' power, as a share of a strong one's."""
-    return 10 ** (np.clip(np.nan_to_num(epoch.cn0_dbhz, nan=40.0), 10, 45) / 10 - 4.5)
+    return 10 ** (np.where(np.isnan(epoch.cn0_dbhz), 40.0, epoch.cn0_dbhz).clip(10, 45) / 10 - 4.5)
 
 
 def _weights(epoch: Epoch, seen: Sight) -> Array:

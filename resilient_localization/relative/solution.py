@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import nan
+from math import hypot, nan, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from .filter.dynamics import Vehicles, rate
 from .filter.estimate import Estimate
 from .filter.states import BASELINE
 from .records import Baseline, SatelliteVerdict
+
+HPL_SIGMAS = 4.0  # 3.03 holds 99 % of a Gaussian error; multipath has longer tails
 
 
 class Solution(NamedTuple):
@@ -40,6 +42,8 @@ def as_baseline(
     axes, motion = solution.vehicles[0].axes_ecef, solution.motion
     design, known_mps, _ = rate(solution.vehicles)
     covariance = axes @ motion.covariance[BASELINE, BASELINE] @ axes.T
+    (east_m2, both_m2), (_, north_m2) = covariance[:2, :2].tolist()
+    largest_m2 = (east_m2 + north_m2) / 2 + hypot((east_m2 - north_m2) / 2, both_m2)
     return Baseline(
         t,
         peer,
@@ -51,4 +55,5 @@ def as_baseline(
         t - solution.measured_t,
         verdicts,
         reason,
+        HPL_SIGMAS * sqrt(max(largest_m2, 0.0)),
     )

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 
 from ..core.gnss_records import Ephemeris, Epoch, GnssRecord
 from ..core.gnss_time import gps_from_unix
+from ..core.records import Vector3
 from ..settings.relative import RelativeSettings
 from .epochs import EpochQueue
+from .measurements.rigid import RigidBaseline
 from .odometry import Odometry
 from .orbits.ephemerides import Orbits
 from .peer import OwnEpoch, Peer
@@ -33,6 +35,7 @@ class RelativeStage:
         self._settings = settings or RelativeSettings()
         self._orbits = Orbits()
         self._restarts = 0
+        self._rigid: dict[str, RigidBaseline] = {}
         self._begin({name: Orbits() for name in peers})
 
     def _begin(self, orbits: dict[str, Orbits]) -> None:
@@ -45,6 +48,14 @@ class RelativeStage:
         self._peers = {
             name: Peer(name, self._settings, self._odometry, own) for name, own in orbits.items()
         }
+        for name, rigid in self._rigid.items():
+            self._peers[name].mount(rigid)
+
+    def mount(self, peer: str, first_body_m: Vector3) -> None:
+        """Say that this peer is the settings' second antenna, and where in base_link A's is."""
+        rigid = RigidBaseline(first_body_m, self._settings.second_antenna_position_m)
+        self._rigid[peer] = rigid
+        self._peers[peer].mount(rigid)
 
     def add(
         self, record: GnssRecord | Velocity | Position, peer: str | None = None

@@ -35,3 +35,10 @@ class RelativeSettings(Group):
     max_prediction_s: float = setting(
         3.0, "Longest that a baseline is predicted before there is no solution.", "s", (0, 60)
     )
+    second_antenna_position_m: tuple[float, float, float] = setting(
+        (0.0, 0.0, 0.0),
+        "Position in base_link of a second antenna on the own vehicle, for a heading. Its raw "
+        "GNSS is on gnss/raw_second, or is B of the command. All zero: none.",
+        "m",
+        (-50, 50),
+    )

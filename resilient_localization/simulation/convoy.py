@@ -15,7 +15,7 @@ from ..core.records import Vector3
 from ..relative.records import Velocity
 from .drive import ORIGIN, START_T
 from .noise import pulse, stream, wander
-from .route import Route, straight, turn
+from .route import Route, park, straight, turn
 from .sky import IONOSPHERE, Sky
 from .tracking import CycleSlip, Tracking, observe
 from .vehicle import Motion, Terrain, Vehicle
@@ -25,6 +25,7 @@ _HALF_LAP = (
     *(turn(10, 5, 90), straight(25, 9), turn(10, 5, 90)),
 )
 _FOREST_EDGE_S = 2.0
+ANTENNA_A_M, ANTENNA_B_M = (1.0, 0.0, 1.4), (0.6, 0.4, 1.7)
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Convoy:
     odometry_scale_sigma: float = 0.005
     odometry_angle_deg: float = 0.4  # the wander of its heading and pitch
     odometry_noise_mps: float = 0.02
+    tracking_b: Tracking | None = None  # for a receiver of another make, at the same rate
+    apart_m: float = 0.0  # B's course lies so far to the east
+    ionosphere_mm_per_km: float = 0.0
+    parked: bool = False
+    second_antenna_m: Vector3 | None = None  # B is this antenna of A's own car
 
 
 class Car(NamedTuple):
@@ -68,21 +74,32 @@ def simulate_convoy(convoy: Convoy, seed: int = 0) -> ConvoyDrive:
     """The same seed gives the same sky and the same errors."""
     frame = LocalFrame(*ORIGIN)
     half_laps = math.ceil((convoy.duration_s + convoy.gap_s + 2) / Route(_HALF_LAP).duration_s)
-    motion = Motion(Route(_HALF_LAP * half_laps, heading_deg=80), Vehicle(), Terrain(), (), seed)
-    sky = Sky(convoy.systems, frame, gps_from_unix(START_T), convoy.duration_s, seed)
+    legs = (park(convoy.duration_s + convoy.gap_s + 2),) if convoy.parked else _HALF_LAP * half_laps
+    motion = Motion(Route(legs, heading_deg=80), Vehicle(), Terrain(), (), seed)
+    sky = Sky(
+        convoy.systems,
+        frame,
+        gps_from_unix(START_T),
+        convoy.duration_s,
+        seed,
+        convoy.ionosphere_mm_per_km,
+    )
     rate_hz = convoy.tracking.rate_hz
     time_s = np.arange(round(convoy.duration_s * rate_hz)) / rate_hz
 
-    def car(name: str, behind_s: float, antenna_m: Vector3) -> Car:
+    def car(
+        name: str, behind_s: float, antenna_m: Vector3, tracking: Tracking, east_m: float
+    ) -> Car:
+        shift_m = np.array([east_m, 0.0, 0.0])
         route_s = 1 + convoy.gap_s - behind_s
         shade = np.zeros(len(time_s))
         for start_s, end_s in convoy.canopies_s:
             shade += pulse(time_s - behind_s, start_s, end_s - start_s, _FOREST_EDGE_S)
         epochs, slips = observe(
-            convoy.tracking,
+            tracking,
             sky,
             time_s,
-            lambda t: motion.at(t + route_s).point(antenna_m)[0],
+            lambda t: motion.at(t + route_s).point(antenna_m)[0] + shift_m,
             np.minimum(shade, 1),
             stream(seed, f"receiver {name}"),
         )
@@ -90,9 +107,14 @@ def simulate_convoy(convoy: Convoy, seed: int = 0) -> ConvoyDrive:
         position, velocity = state.point(antenna_m)
         odometry = _odometry(convoy, velocity, stream(seed, f"odometry {name}"))
         rows = np.column_stack([START_T + time_s, odometry]).tolist()
-        return Car(epochs, list(map(Velocity._make, rows)), slips, position, state.rpy_rad)
+        return Car(
+            epochs, list(map(Velocity._make, rows)), slips, position + shift_m, state.rpy_rad
+        )
 
-    a, b = car("a", 0.0, (1.0, 0.0, 1.4)), car("b", convoy.gap_s, (0.6, 0.4, 1.7))
+    a = car("a", 0.0, ANTENNA_A_M, convoy.tracking, 0.0)
+    behind_s = 0.0 if convoy.second_antenna_m else convoy.gap_s
+    antenna_m = convoy.second_antenna_m or ANTENNA_B_M
+    b = car("b", behind_s, antenna_m, convoy.tracking_b or convoy.tracking, convoy.apart_m)
     baseline = b.antenna_enu_m - a.antenna_enu_m
     baseline -= np.cross(_tilt_rad(a.antenna_enu_m), baseline)
     common = [

@@ -26,6 +26,8 @@ MASK_DEG = 8.0
 IONOSPHERE = Ionosphere(
     (1.1e-8, 1.5e-8, -6.0e-8, -1.2e-7), (98304.0, 114688.0, -65536.0, -524288.0)
 )
+_WET_GRADIENT = 3e-7  # of the zenith delay, along the ground
+_RADII_M = np.array([6378137.0, 6378137.0, 6356752.314])
 _GRAVITY_M3PS2 = 3.986004418e14
 
 
@@ -65,6 +67,7 @@ class Sky:
         start_gps_s: float,
         duration_s: float,
         seed: int,
+        ionosphere_mm_per_km: float = 0.0,
     ) -> None:
         self._frame = frame
         nodes_s = np.arange(-60, duration_s + 90, 30)
@@ -80,10 +83,19 @@ class Sky:
         rng = stream(seed, "atmosphere")
         self._broadcast_error_m = rng.normal(0, 0.6, len(self._tracks))
         self._vertical_ionosphere_m = rng.normal(2.0, 0.3, len(self._tracks))
+        # The gradient changes smoothly across the sky, and a little from satellite to satellite.
+        towards = np.array([orbit(0.0)[:3] for orbit in self._tracks]) - frame.origin_ecef_m
+        towards /= np.linalg.norm(towards, axis=1, keepdims=True)
+        gradients = rng.normal(0, 0.7, 2) + towards @ rng.normal(0, 0.7, (3, 2))
+        gradients += rng.normal(0, 0.2, gradients.shape)
+        self._gradients = 1e-6 * ionosphere_mm_per_km * gradients
+        self._wet_gradient = rng.normal(0, _WET_GRADIENT, 2)
 
     def paths(self, time_s: Array, position_enu_m: Array) -> Paths:
         """The signals that reach an antenna at these true times since the start."""
         antenna_m = position_enu_m @ self._frame.axes_ecef + self._frame.origin_ecef_m
+        up = antenna_m / _RADII_M**2
+        up /= np.linalg.norm(up, axis=1, keepdims=True)
         ranges, sines = [], []
         for orbit in self._tracks:
             distance_m = np.full(len(time_s), 2.3e7)
@@ -94,14 +106,16 @@ class Sky:
                 satellite_m = np.column_stack([turned.real, turned.imag, z])
                 distance_m = np.linalg.norm(satellite_m - antenna_m, axis=1)
             ranges.append(distance_m - clock_m)
-            sines.append(self._sin_elevation(satellite_m))
+            sines.append(np.sum((satellite_m - antenna_m) * up, axis=1) / distance_m)
         sine = np.maximum(np.column_stack(sines), 0.01)
         cosine = np.sqrt(1 - sine**2)
         zenith_m = 2.45 * np.exp(-self._frame.to_geodetic(position_enu_m)[2] / 7500)
+        zenith_m += position_enu_m[:, :2] @ self._wet_gradient
+        vertical_m = self._vertical_ionosphere_m + position_enu_m[:, :2] @ self._gradients.T
         troposphere_m = zenith_m[:, None] / (sine + 0.00143 / (sine / cosine + 0.0445))  # Chao's
         return Paths(
             np.column_stack(ranges) + troposphere_m + self._broadcast_error_m,
-            self._vertical_ionosphere_m / np.sqrt(1 - (0.94 * cosine) ** 2),
+            vertical_m / np.sqrt(1 - (0.94 * cosine) ** 2),
             sine,
         )
 

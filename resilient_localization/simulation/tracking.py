@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.geodesy import Array
-from ..core.gnss_records import LIGHT_MPS, Epoch, Flags, System, wavelength_m
+from ..core.gnss_records import LIGHT_MPS, Epoch, Flags, Integers, System, wavelength_m
 from ..core.gnss_time import gps_from_unix
 from .drive import START_T
 from .noise import wander
@@ -43,6 +43,15 @@ class Tracking:
     reflected_share: tuple[float, float] = (0.002, 0.12)  # of the time, likewise
     reflection_m: float = 6.0
     canopy_satellites: float = 4.0  # about this many get through the trees
+    horizon_deg: float = MASK_DEG  # walls and hills hide the sky below it
+    # A wall mixes a copy of up to this strength into each signal, for as long as it is tracked.
+    wall_share: float = 0.0
+    wall_detour_m: float = 10.0  # the mean
+    wall_period_s: float = 200.0  # in which the copy's phase turns once, typically
+    code_bias_m: float = 0.0  # the sigma of a constant error on each satellite
+    # A make's own phase delays on GLONASS: a step from channel to channel, and a scatter about it.
+    glonass_step_m: float = 0.0
+    glonass_scatter_m: float = 0.0
 
 
 class CycleSlip(NamedTuple):
@@ -113,6 +122,14 @@ def observe(
     cycles = phase_m / wave_m + rng.integers(-100, 100, len(owner)) + np.cumsum(jumps, axis=0)
     cycles += 0.5 * half * _held(relocked, rng.integers(0, 2, shape).astype(float))
     cycles += rng.random((len(System), 10))[satellite // 100, band]
+    if tracking.wall_share:
+        wall_m, wall_cycles = _wall(tracking, time_s, owner, wave_m, rng)
+        code_m, cycles = code_m + wall_m, cycles + wall_cycles
+    if tracking.code_bias_m or tracking.glonass_step_m or tracking.glonass_scatter_m:
+        code_m += rng.normal(0, tracking.code_bias_m, len(sky.ephemerides))[owner]
+        scatter_m = rng.normal(0, tracking.glonass_scatter_m, len(owner))
+        is_glonass = satellite // 100 == System.GLONASS
+        cycles += is_glonass * (tracking.glonass_step_m * channel + scatter_m) / wave_m
 
     t = (START_T + time_s).tolist()
     signals = satellite, band, attribute
@@ -128,6 +145,20 @@ def observe(
     return epochs, slips
 
 
+def _wall(
+    tracking: Tracking, time_s: Array, owner: Integers, wave_m: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The errors of code and phase from one specular reflection of each satellite."""
+    count = owner[-1] + 1
+    share = rng.uniform(0, tracking.wall_share, count)[owner]
+    rate_mps = rng.normal(0, _L1_WAVELENGTH_M / tracking.wall_period_s, count)
+    detour_m = (rng.exponential(tracking.wall_detour_m, count) + np.outer(time_s, rate_mps))[
+        :, owner
+    ]
+    copy = share * np.exp(2j * np.pi * detour_m / wave_m)
+    return detour_m * (copy / (1 + copy)).real, np.angle(1 + copy) / (2 * np.pi)
+
+
 def _seen(
     tracking: Tracking, sin_elevation: Array, shade: Array, rng: np.random.Generator
 ) -> Flags:
@@ -137,7 +168,9 @@ def _seen(
     # A loop rides out the shortest fades, and takes a moment to lock again.
     gaps = gaps[(np.arange(len(rank)) // tracking.rate_hz * tracking.rate_hz).astype(int)]
     limit = np.interp(shade, (0, 1), (rank.shape[1] + 10, tracking.canopy_satellites - 0.5))
-    return (sin_elevation > np.sin(np.radians(MASK_DEG))) & (rank + gaps < limit[:, None])
+    return (sin_elevation > np.sin(np.radians(tracking.horizon_deg))) & (
+        rank + gaps < limit[:, None]
+    )
 
 
 def _reflections(

@@ -14,7 +14,7 @@ pytest.importorskip("rclpy")
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import NavSatFix
+from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import UInt8MultiArray
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
@@ -33,7 +33,7 @@ from resilient_localization.nodes.support.relative_inputs import OdometryInput, 
 from resilient_localization.nodes.support.relative_outputs import COLOURS
 from resilient_localization.nodes.support.topics import STATIC_TF_QOS
 from resilient_localization.relative.filter.pair_filter import PairFilter
-from resilient_localization.simulation.convoy import Convoy, simulate_convoy
+from resilient_localization.simulation.convoy import ANTENNA_A_M, Convoy, simulate_convoy
 from resilient_localization.simulation.tracking import Tracking
 
 
@@ -150,10 +150,10 @@ def test_a_peer_s_garbage_changes_nothing_for_another(rig):
 
 
 def test_an_error_in_one_peer_s_filter_costs_another_nothing(rig, monkeypatch):
-    def update(self, own, a, b, sound=PairFilter.update):
+    def update(self, own, a, b, rigid, sound=PairFilter.update):
         if len(b.satellite) == 5:
             raise IndexError("a bug that only c's data meets")
-        return sound(self, own, a, b)
+        return sound(self, own, a, b, rigid)
 
     monkeypatch.setattr(PairFilter, "update", update)
     rig.add(RelativeNode, "a", peers=["c", "b"])
@@ -222,6 +222,30 @@ def test_the_vehicle_s_frame_markers_verdicts_and_then_silence(rig, monkeypatch)
     assert "east_m" not in rig.diagnostics["a/relative: peer b"]
     assert "No observations" in rig.status("a/relative")["message"]
     rig.until(lambda: markers[-1].markers[0].action == Marker.DELETE)
+
+
+def test_a_second_antenna_gives_the_heading_with_no_peers(rig):
+    second_m = (0.0, 0.5, 1.4)
+    car = simulate_convoy(Convoy(2.0, (), tracking=Tracking(10, 2), second_antenna_m=second_m))
+    places = {"antenna_position_m": list(ANTENNA_A_M), "second_antenna_position_m": list(second_m)}
+    rig.add(RelativeNode, "a", **places)
+    headings = rig.collect(Imu, "a/gps/heading")
+    topics = [
+        rig.node.create_publisher(UInt8MultiArray, f"a/gnss/{x}", 100)
+        for x in ("raw", "raw_second")
+    ]
+    rig.connect("a/relative")
+    streams = [rtcm_messages([*car.broadcast, *side.epochs]) for side in (car.a, car.b)]
+    for index, messages in enumerate(zip(*streams, strict=True)):
+        for topic, (_, data) in zip(topics, messages, strict=True):
+            topic.publish(UInt8MultiArray(data=array("B", data)))
+        if index > 2:
+            rig.reach(headings, car.t[index] - 0.01)
+    last, q = headings[-1], headings[-1].orientation
+    sigma_rad = last.orientation_covariance[8] ** 0.5
+    assert last.header.frame_id == "base_link"
+    assert sigma_rad < np.radians(0.5)
+    assert 2 * np.arctan2(q.z, q.w) == pytest.approx(car.a.rpy_rad[-1, 2], abs=3 * sigma_rad)
 
 
 def test_what_is_wrong_with_the_own_stream_is_named(rig, monkeypatch):

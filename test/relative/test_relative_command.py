@@ -7,6 +7,8 @@ from pair_rig import open_sky
 from resilient_localization.cli.main import main
 from resilient_localization.formats.rinex.writer import write_navigation, write_observations
 from resilient_localization.formats.tables.writer import write_table
+from resilient_localization.simulation.convoy import Convoy, simulate_convoy
+from resilient_localization.simulation.tracking import Tracking
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +47,8 @@ def test_it_writes_baselines_verdicts_and_a_report(logs, tmp_path, capsys):
         "t east north up sigma_e sigma_n sigma_u satellites fixed"
     )
     assert len(baselines) == 30
+    assert list(baselines[0])[-1] == "hpl"
+    assert not (tmp_path / "heading.csv").exists()
     assert baselines[-1]["fixed"] == "1"
     assert float(baselines[-1]["east"]) == pytest.approx(
         float(rows(logs / "truth.csv")[-1]["east"]), abs=0.03
@@ -82,12 +86,34 @@ def test_rows_use_nothing_stamped_after_them(logs, tmp_path):
         ("early.obs late.obs --nav sky.nav", "share no time"),
         ("a.obs b.obs --nav sky.nav --velocity-b relative_times.csv", "Unix UTC"),
         ("a.obs b.obs --nav sky.nav --set outlier_detection=chi", "chi2"),
+        ("a.obs b.obs --nav sky.nav --set second_antenna_position_m=0,0,1", "a heading needs"),
     ],
 )
 def test_bad_input_names_its_cause_and_leaves_nothing(logs, tmp_path, capsys, line, cause):
     assert relative(logs, line, tmp_path / "out") == 1
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("x_m", [0, 3])
+def test_a_second_antenna_gives_heading_csv_or_names_the_wrong_length(tmp_path, capsys, x_m):
+    drive = simulate_convoy(Convoy(8, (), tracking=Tracking(1, 2), second_antenna_m=(0, 1, 1.4)))
+    for name, car in (("a", drive.a), ("b", drive.b)):
+        write_observations(tmp_path / f"{name}.obs", car.epochs)
+    write_navigation(tmp_path / "sky.nav", drive.broadcast)
+    line = "a.obs b.obs --nav sky.nav --no-report --set antenna_position_m=1,0,2"
+    line += f" --set second_antenna_position_m={x_m},1,2"
+    assert relative(tmp_path, line, tmp_path / "out") == 0
+    headings = rows(tmp_path / "out" / "heading.csv")
+    if x_m:
+        assert not headings
+        assert "1.41 m apart, and the settings say 2.24 m" in " ".join(
+            capsys.readouterr().out.split()
+        )
+    else:
+        assert list(headings[0]) == ["t", "yaw", "sigma_yaw"]
+        yaw_rad = [float(row["yaw"]) for row in headings]
+        assert yaw_rad == pytest.approx(drive.a.rpy_rad[:, 2], abs=0.015)
 
 
 def test_stations_3_km_apart_at_30_s_are_fixed(shared_data, tmp_path):

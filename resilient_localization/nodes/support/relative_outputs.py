@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from geometry_msgs.msg import Point
 from nav_msgs.msg import Odometry
+from std_msgs.msg import Float64
 from visualization_msgs.msg import Marker
 
 from ...core import rotations
@@ -47,6 +48,7 @@ class PeerOutputs:
         self._peer, self._base_frame, self._own = peer, base_frame, own
         self._enu = Output(node, Odometry, f"relative/{peer}/odometry")
         self._body = Output(node, Odometry, f"relative/{peer}/odometry_body")
+        self._hpl = Output(node, Float64, f"relative/{peer}/hpl")
         self._latest: Baseline | None = None
         self._silence = "no epoch has come from the own receiver"
 
@@ -59,6 +61,7 @@ class PeerOutputs:
             self.withdraw("the peer's data gives no finite baseline")  # it would go out as zero
             return
         self._enu.send(self._fill, baseline.t, self._in_enu(baseline))
+        self._hpl.send(setattr, "data", baseline.hpl_m)
         if self._body.wanted and (view := self._in_body(baseline)):
             self._body.send(self._fill, baseline.t, view)
 
@@ -71,8 +74,8 @@ class PeerOutputs:
         latest = self._latest
         if latest is None or not latest.solved:
             return Level.ERROR, f"no solution: {latest.reason if latest else self._silence}"
-        if latest.state == "predicted":
-            return Level.WARN, f"predicted: {latest.reason}"
+        if latest.reason:
+            return Level.WARN, f"{latest.state}: {latest.reason}"
         return Level.OK, latest.state
 
     def values(self) -> dict[str, float | str]:
@@ -85,7 +88,10 @@ class PeerOutputs:
         if latest and latest.solved:
             values.update(zip(("east_m", "north_m", "up_m"), latest.enu_m, strict=True))
             values.update(
-                sigma_m=_sigma_m(latest), age_s=latest.age_s, satellites=latest.satellites
+                sigma_m=_sigma_m(latest),
+                hpl_m=latest.hpl_m,
+                age_s=latest.age_s,
+                satellites=latest.satellites,
             )
         for verdict in latest.verdicts if latest else ():
             ratio = (

@@ -7,6 +7,7 @@ shrinking ellipsoid. The loops run on lists, which at these sizes are quicker th
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from operator import mul
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ import numpy as np
 from ...core.geodesy import Array
 
 MAX_STEPS = 20000  # a search this long means that the floats are too vague to fix anyway
+
+Cost = Callable[[list[float]], float]  # of a candidate, from its misfits; never negative
 
 
 class Candidates(NamedTuple):
@@ -27,9 +30,13 @@ class Candidates(NamedTuple):
 
 
 class Lattice:
-    """A covariance as Z Q Z' = L D L', with Z integer, L nearly the identity and D nearly flat."""
+    """A covariance as Z Q Z' = L D L', with Z integer, L nearly the identity and D nearly flat.
 
-    def __init__(self, covariance: Array) -> None:
+    The `free` vaguest combinations are only rounded, and do not tell one candidate from another.
+    """
+
+    def __init__(self, covariance: Array, free: int = 0) -> None:
+        self._size = len(covariance) - free
         order = np.argsort(covariance.diagonal())
         root = np.linalg.cholesky(covariance[np.ix_(order, order)])
         self._lower = [row[:i] for i, row in enumerate((root / root.diagonal()).tolist())]
@@ -39,18 +46,42 @@ class Lattice:
 
     def success_rate(self) -> float:
         """The chance that rounding one after another is right: a lower bound for the search."""
-        return math.prod(math.erf((8 * d) ** -0.5) for d in self._variances)
+        return math.prod(math.erf((8 * d) ** -0.5) for d in self._variances[: self._size])
 
-    def search(self, floats: Array) -> Candidates | None:
+    def log_peak_density(self) -> float:
+        """Of the floats about their true integers. Floats that could be anywhere have 0."""
+        return -sum(math.log(math.tau * d) for d in self._variances[: self._size]) / 2
+
+    def gain(self, with_other: Array) -> tuple[Array, Array]:
+        """How a correlated vector falls with a candidate's misfits, and the covariance it loses."""
+        size, lower = self._size, np.eye(self._size)
+        for row, entries in enumerate(self._lower[:size]):
+            lower[row, :row] = entries
+        cross = np.linalg.solve(lower, np.array(self._transform[:size]) @ with_other)
+        gain = cross.T / self._variances[:size]
+        return gain, gain @ cross
+
+    def search(self, floats: Array, cost: Cost | None = None) -> Candidates | None:
         """The two nearest integer vectors, or None if finding them takes too long."""
         whole = np.rint(floats)
         transform = np.array(self._transform)
-        found = self._enumerate((transform @ (floats - whole)).tolist())
+        decorrelated = (transform @ (floats - whole)).tolist()
+        found = self._enumerate(decorrelated[: self._size], cost)
         if found is None:
             return None
         distances, vectors = zip(*found, strict=True)
+        for vector in vectors:
+            self._round_the_rest(decorrelated, vector)
         best, second = np.rint(np.linalg.solve(transform, np.array(vectors).T)).T + whole
         return Candidates(best, second, *distances)
+
+    def _round_the_rest(self, floats: list[float], vector: list[int]) -> None:
+        misfits: list[float] = []
+        for level, value in enumerate(floats if len(vector) < len(floats) else ()):
+            centre = value - sum(map(mul, self._lower[level], misfits))
+            if level == len(vector):
+                vector.append(round(centre))
+            misfits.append(centre - vector[level])
 
     def _reduce(self) -> None:
         lower, variances = self._lower, self._variances
@@ -90,11 +121,13 @@ class Lattice:
             entries[above], entries[row] = new_slope * u + kept * v, u - slope * v
         self._transform[above], self._transform[row] = self._transform[row], self._transform[above]
 
-    def _enumerate(self, floats: list[float]) -> list[tuple[float, list[int]]] | None:
+    def _enumerate(
+        self, floats: list[float], cost: Cost | None
+    ) -> list[tuple[float, list[int]]] | None:
         lower, variances, size = self._lower, self._variances, len(floats)
         found: list[tuple[float, list[int]]] = []
         radius = math.inf
-        tried, strides = [0] * size, [0] * size
+        tried, steps = [0] * size, [0] * size
         misfits, distances = [0.0] * size, [0.0] * size
         level, is_new = 0, True
         for _ in range(MAX_STEPS):
@@ -102,19 +135,20 @@ class Lattice:
                 centre = floats[level] - sum(map(mul, lower[level], misfits))
                 tried[level] = round(centre)
                 misfits[level] = centre - tried[level]
-                strides[level] = 1 if misfits[level] > 0 else -1
+                steps[level] = 1 if misfits[level] > 0 else -1
             else:  # zigzag outwards from the centre
-                stride = strides[level]
-                tried[level] += stride
-                misfits[level] -= stride
-                strides[level] = -stride - (1 if stride > 0 else -1)
+                step = steps[level]
+                tried[level] += step
+                misfits[level] -= step
+                steps[level] = -step - (1 if step > 0 else -1)
             distance = distances[level] + misfits[level] ** 2 / variances[level]
             is_new = distance < radius and level < size - 1
             if is_new:
                 level += 1
                 distances[level] = distance
             elif distance < radius:
-                found = sorted([*found, (distance, tried.copy())])[:2]
+                total = distance + (cost(misfits) if cost else 0.0)
+                found = sorted([*found, (total, tried.copy())])[:2]
                 radius = found[1][0] if len(found) == 2 else radius
             elif level == 0:
                 return found

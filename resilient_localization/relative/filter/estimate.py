@@ -21,11 +21,14 @@ _NOTE = np.dtype(
         ("born_t", float),
         ("seen_t", float),
         ("variance_m2", float),  # of the slow error, as last expected
+        ("tracking_m2", float),  # the part of it that is multipath
+        ("scale", float),  # of that part, as this channel's own errors have shown it
         ("series", float, LONG_EPOCHS),  # the newest innovations
         ("half_cycle", bool),
         ("integer", float),  # NaN until it is fixed
     ]
 )
+_RAW = np.dtype((np.void, _NOTE.itemsize))  # numpy joins these ten times faster than fields
 
 
 class Design(NamedTuple):
@@ -33,12 +36,13 @@ class Design(NamedTuple):
 
     motion: Array
     slots: tuple[Integers, ...] = ()
+    bias: Array | float = 0.0  # how they depend on the code's bias
 
     def times(self, matrix: Array) -> Array:
         """The design matrix times a vector or matrix that has a row for each state."""
         product = self.motion @ matrix[MOTION]
         for slot in self.slots:
-            product += matrix[slot]
+            product += matrix.take(slot, 0)
         return product
 
 
@@ -51,6 +55,7 @@ class Linearisation(NamedTuple):
     geometry: Array  # how each row's range changes with them
     speed_mps: float  # the slower vehicle's
     length_m: float  # the baseline's, with its uncertainty in it
+    rise_m: float  # B's height above A
     relative_mps: float  # the size of its rate, likewise
     rate_misfit_mps: Array  # what each row's shift leaves of the rate at `about`
     rate: Rate  # how the Doppler shifts depend on the states
@@ -62,12 +67,17 @@ class Linearisation(NamedTuple):
 
 
 class Estimate:
-    """A Gaussian over the states, with a note beside each."""
+    """A Gaussian over the states, with a note beside each.
+
+    `by_code_bias` says how far each state is off for a code bias that looks like a shift of the
+    baseline. Such a bias leaves no misfit, so it is considered and not estimated.
+    """
 
     def __init__(self, mean: Array, covariance: Array) -> None:
         self.mean = mean
         self.covariance = covariance
         self.notes = np.zeros(len(mean), _NOTE)
+        self.by_code_bias = np.zeros((len(mean), 3))
 
     def is_sound(self) -> bool:
         """Whether these are still numbers and variances."""
@@ -95,9 +105,11 @@ class Estimate:
             place.update((name, slot) for slot, name in enumerate(added, size))
             notes = np.zeros(len(added), _NOTE)
             notes["kind"], notes["name"], notes["born_t"] = kind, added, t
+            notes["scale"] = 1.0
             notes["series"] = notes["integer"] = np.nan
-            self.notes = np.concatenate([self.notes, notes])
+            self.notes = np.concatenate([self.notes.view(_RAW), notes.view(_RAW)]).view(_NOTE)
             self.mean = np.concatenate([self.mean, np.zeros(len(added))])
+            self.by_code_bias = np.vstack([self.by_code_bias, np.zeros((len(added), 3))])
             covariance = np.zeros((len(self.mean), len(self.mean)))
             covariance[:size, :size] = self.covariance
             self.covariance = covariance
@@ -117,14 +129,15 @@ class Estimate:
         """Remove the marked states. What they told about the others stays."""
         if gone.any():
             kept = np.flatnonzero(~gone)
-            self.mean, self.notes = self.mean[kept], self.notes[kept]
-            self.covariance = self.covariance[kept][:, kept]
+            self.mean, self.notes = self.mean[kept], self.notes.take(kept)
+            self.by_code_bias = self.by_code_bias[kept]
+            self.covariance = self.covariance.take(kept, 0).take(kept, 1)
 
     def restart(self, slots: Integers, mean: Array | float, variance: Array | float) -> None:
         """Give these states a new prior, independent of everything."""
         if not len(slots):
             return
-        self.covariance[slots] = 0.0
+        self.covariance[slots] = self.by_code_bias[slots] = 0.0
         self.covariance[:, slots] = 0.0
         self.covariance[slots, slots] = variance
         self.mean[slots] = mean
@@ -142,6 +155,7 @@ class Estimate:
     def advance(self, step: Step) -> None:
         """Move the motion states on."""
         self.mean[MOTION] = step.transition @ self.mean[MOTION] + step.shift
+        self.by_code_bias[MOTION] = step.transition @ self.by_code_bias[MOTION]
         self.covariance[MOTION] = step.transition @ self.covariance[MOTION]
         self.covariance[:, MOTION] = self.covariance[:, MOTION] @ step.transition.T
         self.covariance[MOTION, MOTION] += step.noise
@@ -150,13 +164,6 @@ class Estimate:
         """Add noise on each of three axes."""
         if variance:
             self.covariance[axes, axes] += variance * np.eye(3)
-
-    def loosen(self, variance_m2: float) -> None:
-        """Be at least this unsure of the baseline, and keep what ties the other states to it."""
-        lacking_m2 = variance_m2 - self.covariance[BASELINE, BASELINE].trace() / 3
-        if lacking_m2 > 0:
-            ties = np.linalg.solve(self.covariance[BASELINE, BASELINE], self.covariance[BASELINE])
-            self.covariance += lacking_m2 * ties.T @ ties
 
     def level_variance_m2(self, axes_ecef: Array) -> float:
         """The baseline's variance, east plus north."""
@@ -167,6 +174,7 @@ class Estimate:
         factor = np.ones(len(self.mean))
         factor[slots] = kept
         self.mean *= factor
+        self.by_code_bias *= factor[:, None]
         self.covariance *= factor
         self.covariance *= factor[:, None]
 
@@ -178,7 +186,29 @@ class Estimate:
         """The Kalman update, given the matrix that turns the innovations into white noise."""
         gain = whitening @ design.times(self.covariance)
         self.mean += (whitening @ innovation) @ gain
+        self.by_code_bias += gain.T @ (whitening @ (design.bias - design.times(self.by_code_bias)))
         self.covariance -= gain.T @ gain
+
+    def values(self, kind: Kind, names: Integers, note: str, default: float) -> Array:
+        """A note of each of these states, or the default where there is no such state."""
+        own = self.of(kind)
+        known = dict(
+            zip(self.notes["name"][own].tolist(), self.notes[note][own].tolist(), strict=True)
+        )
+        return np.array([known.get(name, default) for name in names.tolist()])
+
+    def part(self, states: Integers, code_bias_m2: Array) -> Estimate:
+        """A copy of these states, with a code bias of this covariance counted in."""
+        by_bias = self.by_code_bias[states]
+        covariance = self.covariance.take(states, 0).take(states, 1)
+        return Estimate(self.mean[states], covariance + by_bias @ code_bias_m2 @ by_bias.T)
+
+    def given(self, baseline_m: Array, covariance_m2: Array) -> Estimate:
+        """A copy that has also taken this measurement of the baseline."""
+        cross = self.covariance[BASELINE]
+        gain = np.linalg.solve(cross[:, BASELINE] + covariance_m2, cross).T
+        mean = self.mean + gain @ (baseline_m - self.mean[BASELINE])
+        return Estimate(mean, self.covariance - gain @ cross)
 
     def motion(self) -> Estimate:
         """A copy of the motion states alone."""

@@ -18,6 +18,7 @@ from ..measurements.consistency import MIN_JUMP_SATELLITES
 from ..measurements.differences import Differences, SignalMatcher, differences
 from ..measurements.doppler import DopplerUpdate
 from ..measurements.phase import PhaseUpdate
+from ..measurements.rigid import RigidBaseline
 from ..odometry import Odometry
 from ..orbits.ephemerides import Orbits
 from ..orbits.lines_of_sight import LineOfSight
@@ -30,7 +31,7 @@ from .dynamics import MANOEUVRE_MPS2, Vehicles
 from .estimate import Design, Estimate, Linearisation
 from .prediction import Predictor, doppler_misfit, with_odometry
 from .snapshot import snapshot
-from .states import BASELINE, MOTION, POSITION, Kind
+from .states import BASELINE, IONOSPHERE, MOTION, POSITION, Kind
 
 MAX_GAP_S = 60.0  # after that, only the signals' delays are still known
 MAX_LENGTH_M = 200e3
@@ -64,7 +65,7 @@ class PairFilter:
         self._doppler = DopplerUpdate()
         self._code = CodeUpdate(self._settings.outlier_detection)
         self._phase = PhaseUpdate()
-        self._fixer = Fixer(self._settings.wrong_fix_probability)
+        self._fixer = Fixer(self._settings.wrong_fix_probability, self._phase.ionosphere)
         self._estimate = Estimate(np.zeros(MOTION.stop), np.eye(MOTION.stop))
         self._vehicles: Vehicles | None = None  # of the step to `_t`; None while it is lost
 
@@ -76,6 +77,9 @@ class PairFilter:
             "fixes_released": self._fixer.released,
             "velocity_source": self._velocity_source,
             "code_noise_factor": round(self._code.level.value, 2),
+            "ionosphere_mm_per_km": round(
+                1e6 * IONOSPHERE.start_sigma * self._phase.ionosphere.value, 1
+            ),
         }
 
     def predict(self, own: ReceiverState) -> Solution | None:
@@ -88,14 +92,14 @@ class PairFilter:
         return Solution(own.t, last.measured_t, motion, vehicles, "predicted", 0)
 
     def update(
-        self, own: ReceiverState, a: Epoch, b: Epoch
+        self, own: ReceiverState, a: Epoch, b: Epoch, rigid: RigidBaseline | None = None
     ) -> tuple[Solution | None, tuple[SatelliteVerdict, ...]]:
         """Take one pair of epochs. There is no solution if they hold too little for an update."""
         verdicts = Verdicts(a, b)
         self._gives_phase |= [np.isfinite(epoch.phase_cycles).any() for epoch in (a, b)]
         try:
             with np.errstate(all="ignore"):
-                solution = self._update(own, *self._matcher.match(a, b), verdicts)
+                solution = self._update(own, *self._matcher.match(a, b), verdicts, rigid)
             is_sound = self._estimate.is_sound() and (not solution or solution.motion.is_sound())
         except (np.linalg.LinAlgError, ArithmeticError):
             is_sound = False
@@ -114,7 +118,12 @@ class PairFilter:
         return solution if variance_m2 < COAST_SIGMA_M**2 else None
 
     def _update(
-        self, own: ReceiverState, a: Epoch, b: Epoch, verdicts: Verdicts
+        self,
+        own: ReceiverState,
+        a: Epoch,
+        b: Epoch,
+        verdicts: Verdicts,
+        rigid: RigidBaseline | None,
     ) -> Solution | None:
         estimate, vehicles, elapsed_s = self._estimate, self._vehicles, own.t - self._t
         if elapsed_s > MAX_GAP_S:
@@ -150,15 +159,16 @@ class PairFilter:
         speed_mps = max(min(speeds_mps) - own.sigma_velocity_mps, 0.0)
         relative_mps = _size(velocity_mps, estimate.spread(Design(rate.design)))
         jitter = rate.jitter_m2ps2 + (MANOEUVRE_MPS2 * lag_s) ** 2
+        rise_m = float(own.site.axes_ecef[2] @ about[BASELINE])
         shifts = doppler_misfit(rows, own, vehicles, rate._replace(jitter_m2ps2=jitter), about)
         at = Linearisation(
-            own.t, elapsed_s, about, geometry, speed_mps, length_m, relative_mps, *shifts
+            own.t, elapsed_s, about, geometry, speed_mps, length_m, rise_m, relative_mps, *shifts
         )
         self._forget(rows, own.t)
         self._follow_lines_of_sight(rows, own, about[BASELINE])
         self._by_doppler(rows, vehicles, at)
         at = at._replace(has_doppler=self._doppler.satellites >= MIN_JUMP_SATELLITES)
-        solution = self._by_ranges(rows, vehicles, at, verdicts)
+        solution = self._by_ranges(rows, vehicles, at, verdicts, rigid)
         if solution is not None:
             solution.motion.widen(BASELINE, lag_m2)
         return solution
@@ -197,13 +207,19 @@ class PairFilter:
         )
 
     def _by_ranges(
-        self, rows: Differences, vehicles: Vehicles, at: Linearisation, verdicts: Verdicts
+        self,
+        rows: Differences,
+        vehicles: Vehicles,
+        at: Linearisation,
+        verdicts: Verdicts,
+        rigid: RigidBaseline | None,
     ) -> Solution | None:
         estimate, phase, fixed = self._estimate, None, None
         if self._settings.relative_mode == "carrier":
             phase = self._phase.apply(estimate, rows, at)
         phases = self._phase.phases
         code = self._code.apply(estimate, rows, at)
+        axes_ecef, bias_m2 = vehicles[0].axes_ecef, self._code.bias_m2()
         self._counts["code_outliers"] += int((~code.used).sum())
         if jump_m2 := code.jump_variance + (phase.jump_variance if phase else 0.0):
             self._predictor.baseline_jumped(estimate, jump_m2, at.t, at.elapsed_s)
@@ -212,12 +228,14 @@ class PairFilter:
             estimate.drop(estimate.of(Kind.AMBIGUITY))
         elif phases is not None:
             self._counts["cycle_slips"] += int(phases.slipped.sum())
-            fixed = self._fixer.fix(estimate, phases, vehicles[0].axes_ecef, at.t)
+            fixed = self._fixer.fix(estimate, phases, axes_ecef, at, bias_m2, rigid)
         used = verdicts.measured(rows, code, phases)
         if used < 2:
             return None
         state = "code" if phases is None or len(phases.slots) < 2 else "float"
-        motion = fixed.motion if fixed else estimate.motion()
+        motion = fixed.motion if fixed else estimate.part(np.arange(MOTION.stop), bias_m2)
+        if rigid and not fixed:
+            motion = motion.given(*rigid.prior(axes_ecef))
         return Solution(
             at.t, at.t, motion, vehicles, "fixed" if fixed and fixed.is_sharp else state, used
         )
@@ -235,9 +253,7 @@ class PairFilter:
             rows = self._usable(rows, verdicts, MAX_LENGTH_M)
             if rows.satellites() < 4:
                 return None
-            found = snapshot(
-                rows, rows.code_m, noise.code_variance_m2(rows, noise.strength_dbhz(rows))
-            )
+            found = snapshot(rows, rows.code_m, noise.code_variance_m2(rows, rows.strength_dbhz))
             mean[BASELINE] += found.offset_ecef_m
             if not math.hypot(*mean[BASELINE]) < MAX_LENGTH_M:
                 return None

@@ -49,8 +49,11 @@ class Kind(IntEnum):
 
 
 # Fitted to the residuals of the real pairs in docs/results.md. The multipath sigmas hold for a
-# strong signal from the zenith, and `measurements.noise` scales them.
+# strong signal from the zenith, and `measurements.noise` scales them. The phase's slow errors
+# have no slots of their own: they drive the ambiguity that holds them.
 DELAY = Block("m", 4.0, walk=0.01)
 CODE_MULTIPATH = Block("m", 0.17, memory_s=60.0)
 PHASE_MULTIPATH = Block("m", 0.003, memory_s=30.0)
+IONOSPHERE = Block("m for each m of baseline, at the zenith", 1e-6, memory_s=600.0)  # a quiet day's
+TROPOSPHERE = Block("m for each m of baseline, at the zenith", 5e-7, memory_s=1800.0)
 AMBIGUITY = Block("m", inf, walk=0.0005)  # the walk is one group's delay against another's

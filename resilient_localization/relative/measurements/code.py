@@ -6,13 +6,15 @@ sixty. So is each signal's delay between the receivers, so that any two satellit
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...core.geodesy import Array
 from ...core.gnss_records import Integers, System
 from ..filter.estimate import Design, Estimate, Linearisation
 from ..filter.snapshot import Snapshot, snapshot
-from ..filter.states import BASELINE, CODE_MULTIPATH, DELAY, Kind
+from ..filter.states import BASELINE, CODE_MULTIPATH, DELAY, POSITION, Kind
 from . import noise
 from .consistency import (
     MIN_JUMP_SATELLITES,
@@ -46,6 +48,14 @@ SNAPSHOT_S = 2.5
 REFLECTION_PACE = 6.0  # how much sooner than other multipath a reflection changes
 LEVEL_S = 20.0
 OPEN_SKY_LEVEL = 1.5  # noise beyond this comes from near reflectors
+SAME_SATELLITE = 0.5  # the correlation of its signals' errors, which take the same detours
+SCALE_S = 20.0  # over which a channel's own errors set its variance
+SCALE_TRUST = 0.75  # their weight in it, against what its strength and elevation suggest
+MAX_SCALE_STEP = 16.0  # one epoch's error counts as four sigmas at most
+# The share of one epoch's variance that never averages out: in the open, and among reflectors.
+# Set so that 95 % of the real pairs' errors are within 3 sigma, also on one band.
+LASTING_SHARES = (0.03, 0.5)
+GEOMETRY_S = 30.0  # over which that variance follows the sky
 
 
 class CodeUpdate(Measurement):
@@ -56,6 +66,7 @@ class CodeUpdate(Measurement):
         self._strength = noise.RecentStrength()
         self.level = noise.Level(2.0, (0.7, 30.0), LEVEL_S)
         self._white = noise.Level(1.0, (0.3, 4.0), 20.0)
+        self._information: Array | None = None  # of one recent epoch on the baseline
         self._beaten_s = 0.0
 
     def apply(self, estimate: Estimate, rows: Differences, at: Linearisation) -> Outcome:
@@ -79,11 +90,14 @@ class CodeUpdate(Measurement):
         is_resilient = self._detection == "resilient"
         reset_m2 = self._yield_to(alone, estimate, rows, at) if is_resilient else 0.0
 
-        slots = self._multipath(estimate, rows, tracking + lasting, at)
-        design = Design(at.geometry, (slots, delays))
+        slots = self._multipath(estimate, rows, tracking, lasting, at)
+        # A channel that fits well may only have drawn the baseline to itself.
+        variance_m2 = np.maximum(estimate.notes["variance_m2"][slots], tracking + lasting)
+        self._follow_geometry(rows, variance_m2, at.elapsed_s)
+        design = Design(at.geometry, (slots, delays), at.geometry[:, BASELINE])
         innovation = misfit_m - estimate.mean[slots]
         innovation -= noise.median(innovation)
-        white = WHITE_SHARE * self._white.value**2 * tracking
+        white = WHITE_SHARE * self._white.value * tracking
         covariance = estimate.spread(design) + np.diag(white)
         innovations = Innovations(rows, design, innovation, covariance)
         repeated = white * max(WHITE_S / at.elapsed_s - 1, 0.0)
@@ -97,6 +111,25 @@ class CodeUpdate(Measurement):
             outcome, sigmas = _thesis(estimate, innovations, repeated, self._detection)
         self._white.learn(sigmas, 4, at.elapsed_s)
         return outcome._replace(jump_variance=outcome.jump_variance + reset_m2)
+
+    def bias_m2(self) -> Array:
+        """The covariance of the code's lasting error, as a shift of the baseline.
+
+        A receiver's bias on a satellite, or a reflection's detour, which is always positive, does
+        not average out. The part that looks like a shift of the baseline leaves no misfit either,
+        and is counted by `Estimate.by_code_bias`.
+        """
+        assert self._information is not None
+        share = np.interp(self._near_share(), (0.0, 1.0), LASTING_SHARES)
+        share /= self._white.value  # errors that hardly change between epochs are the lasting kind
+        return share * np.linalg.inv(self._information + np.eye(3) / POSITION.start_sigma**2)
+
+    def _follow_geometry(self, rows: Differences, variance_m2: Array, elapsed_s: float) -> None:
+        weights = 1 / (variance_m2 * np.bincount(rows.satellite)[rows.satellite])
+        towards = rows.towards_ecef - weights @ rows.towards_ecef / weights.sum()
+        now = towards.T * weights @ towards
+        before = now if self._information is None else self._information
+        self._information = now + math.exp(-elapsed_s / GEOMETRY_S) * (before - now)
 
     def _near_share(self) -> float:
         """How much of the code's variance comes from near reflectors."""
@@ -118,13 +151,20 @@ class CodeUpdate(Measurement):
         return variance
 
     def _multipath(
-        self, estimate: Estimate, rows: Differences, variance: Array, at: Linearisation
+        self,
+        estimate: Estimate,
+        rows: Differences,
+        tracking: Array,
+        lasting: Array,
+        at: Linearisation,
     ) -> Integers:
         """Carry each channel's slow error on, to the variance that it should have now."""
         slots, _ = estimate.slots(Kind.MULTIPATH, rows.channel, at.t)
         every = np.flatnonzero(estimate.of(Kind.MULTIPATH))
         before = estimate.notes["variance_m2"][every]
-        estimate.notes["variance_m2"][slots] = variance
+        tracking = tracking * _scale(estimate, slots, tracking + lasting, at.elapsed_s)
+        estimate.notes["tracking_m2"][slots] = tracking
+        estimate.notes["variance_m2"][slots] = tracking + lasting
         now = estimate.notes["variance_m2"][every]
         near = self._near_share()
         passing = at.speed_mps * (near / NEAR_MULTIPATH_M + 1 / FAR_MULTIPATH_M)
@@ -139,7 +179,22 @@ class CodeUpdate(Measurement):
             gained += beyond * np.minimum(REFLECTION_PACE * aged, 1.0)
         estimate.fade(every, kept)
         estimate.covariance[every, every] += gained
+        shared_m = np.sqrt(SAME_SATELLITE * gained[np.searchsorted(every, slots)].clip(0))
+        first, second = np.nonzero(rows.satellite[:, None] == rows.satellite)
+        estimate.covariance[slots[first], slots[second]] += (
+            (first != second) * shared_m[first] * shared_m[second]
+        )
         return slots
+
+
+def _scale(estimate: Estimate, slots: Integers, usual_m2: Array, elapsed_s: float) -> Array:
+    """Let each channel's variance follow the size of its own recent errors."""
+    scale = estimate.notes["scale"][slots]
+    seen_m2 = estimate.mean[slots] ** 2 + estimate.covariance[slots, slots]
+    shown = np.minimum(1 + SCALE_TRUST * (seen_m2 / usual_m2 - 1), MAX_SCALE_STEP * scale)
+    scale += (seen_m2 > 0) * min(elapsed_s / SCALE_S, 0.3) * (shown - scale)
+    estimate.notes["scale"][slots] = scale
+    return scale
 
 
 def _resilient(

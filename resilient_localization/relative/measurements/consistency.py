@@ -8,6 +8,7 @@ that a wrong prediction would make them, the prediction is blamed instead of the
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -89,16 +90,20 @@ def first_of_group(group: Integers) -> Integers:
 
 def double_differences(
     covariance: Array, groups: Integers | None, used: Flags | None = None
-) -> Array:
-    """The matrix that takes from each used row the most precise one of its group."""
-    order = np.argsort(covariance.diagonal())
+) -> tuple[Integers, Integers, Array]:
+    """The used rows, each one's reference, and the covariance of their differences.
+
+    A reference is the most precise row of its group.
+    """
+    order = covariance.diagonal().argsort()
     order = order if used is None else order[used[order]]
-    references = order[np.zeros_like(order) if groups is None else first_of_group(groups[order])]
-    others = order != references
-    matrix = np.zeros((others.sum(), len(covariance)))
-    rows = np.arange(len(matrix))
-    matrix[rows, order[others]], matrix[rows, references[others]] = 1.0, -1.0
-    return matrix
+    if groups is None:
+        rows, references = order[1:], order[:1].repeat(len(order[1:]))
+    else:
+        references = order[first_of_group(groups[order])]
+        rows, references = order[order != references], references[order != references]
+    cross = covariance.take(rows, 0) - covariance.take(references, 0)
+    return rows, references, cross.take(rows, 1) - cross.take(references, 1)
 
 
 def whiten(
@@ -108,17 +113,22 @@ def whiten(
 
     It carries the correlation that the shared reference causes. The log-determinant comes with it.
     """
-    matrix = double_differences(covariance, groups, used)
-    root = np.linalg.cholesky(matrix @ covariance @ matrix.T)
-    return _lower_inverse(np.asarray(root, float)) @ matrix, 2 * float(
-        np.log(root.diagonal()).sum()
+    rows, references, differenced = double_differences(covariance, groups, used)
+    root = np.linalg.cholesky(differenced)
+    inverse, whitening = (
+        _lower_inverse(np.asarray(root, float)),
+        np.zeros((len(covariance), len(rows))),
     )
+    whitening[rows] = inverse.T
+    for reference in set(references.tolist()):
+        whitening[reference] = -(inverse @ (references == reference))
+    return whitening.T, 2 * float(np.log(root.diagonal()).sum())
 
 
 def _lower_inverse(lower: Array) -> Array:
     """By halves, as numpy's inverse does not know that it is triangular."""
     half = len(lower) // 2
-    if half < 16:
+    if half < 12:
         return np.asarray(np.linalg.inv(lower), float)
     inverse = np.zeros_like(lower)
     inverse[:half, :half] = top = _lower_inverse(lower[:half, :half])
@@ -141,7 +151,7 @@ def screen(
 
     def hypothesis(covariance: Array) -> tuple[float, Screening]:
         whitening, cost = whiten(covariance)
-        misfits, sigmas, extra, fit = reweigh(innovation, whitening, gate)
+        misfits, sigmas, extra, fit = reweigh(innovation, whitening, gate, rows.satellite)
         cost += fit + _outliers_cost(sigmas, rows.satellite, gate.sigmas)
         return cost, Screening(misfits, sigmas, extra, 0.0, whitening)
 
@@ -174,17 +184,29 @@ def _outliers_cost(sigmas: Array, satellite: Integers, gate_sigmas: float) -> fl
     return sum(worst.values()) - costs.sum() + len(worst) * (OUTLIER_COST - math.log(_REFUSED))
 
 
-def reweigh(innovation: Array, whitening: Array, gate: Gate) -> Weights:
+def reweigh(innovation: Array, whitening: Array, gate: Gate, satellite: Integers) -> Weights:
     """Widen, or narrow again, one measurement's variance at a time: the worst suited first."""
     information = whitening.T @ whitening
     extra = np.zeros(len(innovation))
     misfits, sigmas, cost = extra, extra, 0.0
+
+    def widen(row: int, change: float) -> float:
+        column = information[row].copy()
+        growth = max(1 + change * max(column[row], 1e-30), 1e-12)
+        information[:] -= (column * (change / growth))[:, None] * column
+        extra[row] = max(extra[row] + change, 0.0)
+        return math.log(growth)
+
+    for rows, misfit in _bad_satellites(innovation, information, gate, satellite):
+        cost += sum(widen(row, _REFUSED * misfit**2) for row in rows)
     for _ in range(3 * len(innovation)):
         precision = np.maximum(information.diagonal(), 1e-30)
         variance = np.maximum(1 / precision - extra, 1e-10 / precision)
         misfits = information @ innovation / precision
         sigmas = misfits / np.sqrt(variance)
         squared = sigmas**2
+        if not cost and squared.max() <= gate.trusted_sigmas**2:
+            break
         doubted = (squared / gate.trusted_sigmas**2) ** gate.fading
         factor = np.where(squared > gate.sigmas**2, _REFUSED * squared, doubted)
         factor = np.minimum(np.maximum(factor, 1.0), 1e9)
@@ -192,10 +214,31 @@ def reweigh(innovation: Array, whitening: Array, gate: Gate) -> Weights:
         worst = int(unsuited.argmax())
         if unsuited[worst] < _SETTLED:
             break
-        change = (factor[worst] - 1) * variance[worst] - extra[worst]
-        column = information[worst].copy()
-        growth = max(1 + change * precision[worst], 1e-12)
-        information -= (column * (change / growth))[:, None] * column
-        extra[worst] = max(extra[worst] + change, 0.0)
-        cost += math.log(growth)
+        cost += widen(worst, (factor[worst] - 1) * variance[worst] - extra[worst])
     return Weights(misfits, sigmas, extra, cost + float(innovation @ information @ innovation))
+
+
+def _bad_satellites(
+    innovation: Array, information: Array, gate: Gate, satellite: Integers
+) -> Iterator[tuple[list[int], float]]:
+    """The rows and the misfit of each satellite that is off as a whole, the worst first.
+
+    Taken one at a time, its signals would vouch for each other, and sound ones would be refused.
+    The caller takes each out of `information` before it asks for the next.
+    """
+    weighted = information @ innovation
+    if not (weighted**2 > gate.trusted_sigmas**2 * information.diagonal()).any():
+        return
+    names = set(satellite.tolist())
+    if len(names) == len(satellite):
+        return
+    members = (satellite == np.array(list(names))[:, None]).astype(float)
+    for _ in range(len(members) // 2):
+        pull = members @ (information @ innovation)
+        precision = np.maximum((members @ information * members).sum(axis=1), 1e-30)
+        squared = pull**2 / precision
+        worst = int(squared.argmax())
+        if not squared[worst] > gate.sigmas**2:
+            return
+        yield np.flatnonzero(members[worst]).tolist(), pull[worst] / precision[worst]
+        members[worst] = 0.0

@@ -6,12 +6,13 @@ between satellites is taken only inside an update, so no history depends on the 
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.geodesy import Array
-from ...core.gnss_records import LIGHT_MPS, Epoch, Flags, Integers
+from ...core.gnss_records import LIGHT_MPS, Epoch, Flags, Integers, System
 from ..epochs import SAME_TIME_S
 from ..orbits.ephemerides import Orbits
 from ..orbits.ranging import Site, sight
@@ -21,6 +22,8 @@ _WAYS = 256 * 256  # of pairing A's tracking attribute with B's
 # In satellites: the same tracking at both breaks a tie, and it takes two more to change a choice.
 _ALIKE_MERIT = 0.25
 _CHOSEN_MERIT = 1.5
+_SEMICODELESS_DB = 9.0
+_STRONG_DBHZ = 46.0
 
 
 class Differences(NamedTuple):
@@ -34,7 +37,7 @@ class Differences(NamedTuple):
     phase_m: Array
     rate_mps: Array  # not yet differenced, as one may lack Doppler: a column for A, one for B
     wavelength_m: Array
-    cn0_dbhz: Array  # a column for A, and one for B
+    strength_dbhz: Array  # C/N0 as it bears on the noise: a column for A, and one for B
     unlocked: Flags  # likewise: no phase, from a receiver that gives it when it can
     lost_lock: Flags
     half_cycle: Flags
@@ -46,10 +49,9 @@ class Differences(NamedTuple):
         """Only these rows."""
         return Differences._make(column[index] for column in self)
 
-    def signal(self) -> tuple[Integers, Integers, Integers]:
-        """Each row's system and band, and its tracking attribute at A and at B."""
-        band, ways = np.divmod(self.group, _WAYS)
-        return band // 10, band % 10, np.column_stack(np.divmod(ways, 256))
+    def signal(self) -> tuple[Integers, Integers]:
+        """Each row's system and band."""
+        return np.divmod(self.group // _WAYS, 10)
 
     def satellites(self) -> int:
         """How many satellites the rows are of."""
@@ -72,9 +74,7 @@ class SignalMatcher:
         rows_a, rows_b = np.nonzero(same_band)
         group = _group(a, b, rows_a, rows_b)
         best: dict[int, tuple[float, int]] = {}
-        for name, count in zip(
-            *(x.tolist() for x in np.unique(group, return_counts=True)), strict=True
-        ):
+        for name, count in Counter(group.tolist()).items():
             band, ways = divmod(name, _WAYS)
             is_alike, is_chosen = ways // 256 == ways % 256, self._chosen.get(band) == name
             merit = count + _ALIKE_MERIT * is_alike + _CHOSEN_MERIT * is_chosen
@@ -130,6 +130,7 @@ def differences(
     )
     rate_b_mps = approach_mps - from_b.rate_mps - b.doppler_hz * wavelength_m
     group = _group(a, b, slice(None), slice(None))
+    sin_elevation = np.minimum(from_a.sin_elevation, from_b.sin_elevation)
     return Differences(
         a.satellite,
         (group * 100 + a.satellite % 100) * np.where(direction_sigma_rad > 0, -1, 1),
@@ -138,11 +139,26 @@ def differences(
         (b.phase_cycles - a.phase_cycles) * wavelength_m - range_m,
         np.column_stack([rate_a_mps, rate_b_mps]),
         wavelength_m,
-        np.column_stack([a.cn0_dbhz, b.cn0_dbhz]),
+        _strength_dbhz(a, b, sin_elevation),
         np.isnan([a.phase_cycles, b.phase_cycles]).T & gives_phase,
         a.lost_lock | b.lost_lock,
         a.half_cycle | b.half_cycle,
         from_b.towards_ecef,
-        np.minimum(from_a.sin_elevation, from_b.sin_elevation),
+        sin_elevation,
         direction_sigma_rad,
     ), lag_s
+
+
+def _strength_dbhz(a: Epoch, b: Epoch, sin_elevation: Array) -> Array:
+    """C/N0 at A and at B, or what is usual at that elevation where a receiver gives none."""
+    given_dbhz, attributes = (
+        np.array([a.cn0_dbhz, b.cn0_dbhz]),
+        np.array([a.attribute, b.attribute]),
+    )
+    # GPS's encrypted L2 is reported far weaker than it tracks.
+    encrypted = (attributes == ord("W")) | (attributes == ord("P"))
+    encrypted &= (a.satellite // 100 == System.GPS) & (given_dbhz < _STRONG_DBHZ)
+    cn0_dbhz = np.where(
+        encrypted, np.minimum(given_dbhz + _SEMICODELESS_DB, _STRONG_DBHZ), given_dbhz
+    )
+    return np.where(given_dbhz > 0, cn0_dbhz, 34 + 14 * sin_elevation).clip(10, 55).T

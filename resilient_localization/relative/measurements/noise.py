@@ -9,14 +9,15 @@ import numpy as np
 from ...core.geodesy import Array
 from ...core.gnss_records import System
 from ..filter.estimate import Linearisation
-from ..filter.states import CODE_MULTIPATH
-from ..orbits.ranging import L1_WAVELENGTH_M, slant_factor
+from ..filter.states import CODE_MULTIPATH, IONOSPHERE, TROPOSPHERE
+from ..orbits.ranging import dispersion, slant_factor
 from .differences import Differences
 
 # One receiver's sigmas for a strong signal from the zenith, before the learned level.
 RATE_MPS = 0.015
 PHASE_M = 0.0012
-IONOSPHERE_PER_M = 1e-6  # the gradient of its vertical delay
+TROPOSPHERE_PER_RISE = 4e-5  # the weather changes the standard 3e-4 m/m by about this
+IONOSPHERE_CHORD = 1.5  # between lines of sight; some 800 km where they pierce it
 DIRECTION_S = 10.0  # how long an estimated line of sight's error keeps growing the same way
 SATELLITE_RPS = 1.5e-4  # across the sky, at most
 # Where a variance has doubled, in dB-Hz, and the further loss that makes it tenfold.
@@ -28,21 +29,7 @@ _FADING_S = 0.5
 _RECOVERY_S = 4.0
 _NEWLY_FOUND_DB = 5.0
 _SHARPER_CODE_DB = 4.0  # for all but GPS's and QZSS's L1 and L2, whose chips are the longest
-_SEMICODELESS_DB = 9.0
-_STRONG_DBHZ = 46.0
 MEDIAN_SIGMAS = 0.6745  # the median size of Gaussian noise
-
-
-def strength_dbhz(rows: Differences) -> Array:
-    """C/N0 at A and at B, or what is usual at that elevation where a receiver gives none."""
-    system, _, attributes = rows.signal()
-    # GPS's encrypted L2 is reported far weaker than it tracks.
-    encrypted = (attributes == ord("W")) | (attributes == ord("P"))
-    encrypted &= (system == System.GPS)[:, None] & (rows.cn0_dbhz < _STRONG_DBHZ)
-    raised_dbhz = np.minimum(rows.cn0_dbhz + _SEMICODELESS_DB, _STRONG_DBHZ)
-    cn0_dbhz = np.where(encrypted, raised_dbhz, rows.cn0_dbhz)
-    usual_dbhz = 34 + 14 * rows.sin_elevation[:, None]
-    return np.clip(np.where(rows.cn0_dbhz > 0, cn0_dbhz, usual_dbhz), 10, 55)
 
 
 def _weakness(cn0_dbhz: Array, knee_dbhz: float, decade_db: float) -> Array:
@@ -52,7 +39,7 @@ def _weakness(cn0_dbhz: Array, knee_dbhz: float, decade_db: float) -> Array:
 
 def code_variance_m2(rows: Differences, cn0_dbhz: Array) -> Array:
     """Of the code, mostly multipath."""
-    system, band, _ = rows.signal()
+    system, band = rows.signal()
     is_sharper = (band > 2) | ((system != System.GPS) & (system != System.QZSS))
     weakness = _weakness(cn0_dbhz + _SHARPER_CODE_DB * is_sharper[:, None], *_CODE_WEAKENING)
     return CODE_MULTIPATH.start_sigma**2 * weakness / np.maximum(rows.sin_elevation, 0.1)
@@ -60,19 +47,35 @@ def code_variance_m2(rows: Differences, cn0_dbhz: Array) -> Array:
 
 def rate_variance_m2ps2(rows: Differences) -> Array:
     """Of the Doppler shift, which grows steeply once the carrier is no longer locked."""
-    cn0_dbhz = strength_dbhz(rows) - _UNLOCKED_DB * rows.unlocked
+    cn0_dbhz = rows.strength_dbhz - _UNLOCKED_DB * rows.unlocked
     return RATE_MPS**2 * _weakness(cn0_dbhz, *_RATE_WEAKENING)
 
 
 def phase_weakness(rows: Differences) -> Array:
     """The phase's variance, as a multiple of one receiver's for a strong signal."""
-    return _weakness(strength_dbhz(rows), *_PHASE_WEAKENING) / np.maximum(rows.sin_elevation, 0.1)
+    return _weakness(rows.strength_dbhz, *_PHASE_WEAKENING) / np.maximum(rows.sin_elevation, 0.1)
 
 
 def ionosphere_sigma_m(rows: Differences, length_m: float) -> Array:
     """What the ionosphere leaves in each difference over a baseline this long."""
-    dispersion = np.nan_to_num(rows.wavelength_m / L1_WAVELENGTH_M, nan=1.0) ** 2
-    return IONOSPHERE_PER_M * length_m * dispersion * slant_factor(rows.sin_elevation)
+    return (
+        IONOSPHERE.start_sigma
+        * length_m
+        * dispersion(rows.wavelength_m)
+        * slant_factor(rows.sin_elevation)
+    )
+
+
+def ionosphere_correlation(rows: Differences) -> Array:
+    """Between each two rows: the closer their satellites, the more their gradients are alike."""
+    chord = np.sqrt(np.maximum(2 - 2 * rows.towards_ecef @ rows.towards_ecef.T, 0.0))
+    return np.exp(-chord / IONOSPHERE_CHORD)
+
+
+def troposphere_sigma_m(rows: Differences, at: Linearisation) -> Array:
+    """What one error in the zenith delays' difference leaves in each row."""
+    zenith_m = math.hypot(TROPOSPHERE.start_sigma * at.length_m, TROPOSPHERE_PER_RISE * at.rise_m)
+    return zenith_m / np.maximum(rows.sin_elevation, 0.1)
 
 
 def direction_walk_m2ps(rows: Differences, at: Linearisation) -> Array:
@@ -96,7 +99,7 @@ class RecentStrength:
 
     def follow(self, rows: Differences, elapsed_s: float) -> Array:
         """Take this epoch's strengths. A newly found signal starts below its own."""
-        now_dbhz, channels = strength_dbhz(rows), rows.channel.tolist()
+        now_dbhz, channels = rows.strength_dbhz, rows.channel.tolist()
         before_dbhz = np.array(
             list(map(self._recent.get, channels, (now_dbhz - _NEWLY_FOUND_DB).tolist()))
         )

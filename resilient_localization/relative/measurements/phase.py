@@ -6,6 +6,7 @@ channel's multipath and ionosphere, and so it drifts slowly about a whole number
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...core.geodesy import Array
 from ...core.gnss_records import Flags, Integers, System
 from ...fusion.gates.stationarity import series_ratio
 from ..filter.estimate import Design, Estimate, Linearisation
-from ..filter.states import AMBIGUITY, BASELINE, PHASE_MULTIPATH, Kind
+from ..filter.states import AMBIGUITY, BASELINE, IONOSPHERE, PHASE_MULTIPATH, TROPOSPHERE, Kind
 from . import noise
 from .consistency import Gate, Innovations, Measurement, Outcome, screen, whiten
 from .differences import Differences
@@ -28,9 +29,14 @@ ABSURD_M = 1000.0
 BLIND_S = 2.5
 SELF_CHECKING_SATELLITES = 7
 USUAL_LEVEL = 1.5  # multipath grows with any noise beyond this
-IONOSPHERE_S = 600.0
-# Receivers' phase delays slope across GLONASS's channels, as a common offset of this size would.
-GLONASS_SLOPE_M = 100.0
+# A reflection that bends the code bends the phase too, for minutes, and so unseen between epochs.
+PHASE_PER_CODE = 0.008
+REFLECTION_S = 120.0
+MAX_REFLECTION_CYCLES = 0.2  # as long as the direct signal is the stronger
+IONOSPHERE_LEVELS = (0.3, 10.0)  # from a quiet night to a storm
+# Receivers' phase delays slope across GLONASS's channels, as a common offset of this size would:
+# by any part of a cycle from one channel to the next.
+GLONASS_SLOPE_M = 1000.0
 
 
 class Phases(NamedTuple):
@@ -38,7 +44,8 @@ class Phases(NamedTuple):
 
     rows: Differences
     slots: Integers
-    weakness: Array
+    multipath_m2: Array
+    ionosphere_m: Array  # the sigma of each row's share in its satellite's
     slow_error_m2: Array  # the covariance of the ambiguities about whole cycles
     slipped: Flags
     test_ratio: Array
@@ -49,6 +56,7 @@ class PhaseUpdate(Measurement):
 
     def __init__(self) -> None:
         self.level = noise.Level(USUAL_LEVEL, (0.7, 5.0), 20.0)
+        self.ionosphere = noise.Level(1.0, IONOSPHERE_LEVELS, 60.0)  # the integers show it
         self.phases: Phases | None = None  # of the last update
 
     def apply(self, estimate: Estimate, rows: Differences, at: Linearisation) -> Outcome | None:
@@ -60,22 +68,13 @@ class PhaseUpdate(Measurement):
         rows, at = rows.rows(tracked), at._replace(geometry=at.geometry[tracked])
         slots, new = estimate.slots(Kind.AMBIGUITY, rows.channel, at.t)
 
+        # A level too high for any search would never be tested again.
+        self.ionosphere.value **= math.exp(-at.elapsed_s / IONOSPHERE.memory_s)
         weakness = noise.phase_weakness(rows)
-        multipath = np.diag(
-            PHASE_MULTIPATH.start_sigma**2
-            * max(self.level.value / USUAL_LEVEL, 1.0) ** 2
-            * weakness
+        multipath_m2, ionosphere_m, slow_error_m2, walk_m2ps = self._slow_errors(
+            estimate, rows, weakness, at
         )
-        sigma_m = noise.ionosphere_sigma_m(rows, at.length_m)
-        same_satellite = rows.satellite[:, None] == rows.satellite
-        ionosphere = np.outer(sigma_m, sigma_m) * same_satellite
-        same_group = rows.group[:, None] == rows.group
-        walk = (
-            2 * (multipath / PHASE_MULTIPATH.memory_s + ionosphere / IONOSPHERE_S)
-            + AMBIGUITY.walk**2 * same_group
-            + noise.direction_walk_m2ps(rows, at) * same_satellite
-        )
-        estimate.covariance[np.ix_(slots, slots)] += walk * at.elapsed_s
+        estimate.covariance[slots[:, None], slots] += walk_m2ps * at.elapsed_s
 
         # When the receiver settles the half cycle, the phase may move by it.
         slipped = ~new & (rows.lost_lock | (rows.half_cycle != estimate.notes["half_cycle"][slots]))
@@ -95,10 +94,35 @@ class PhaseUpdate(Measurement):
             used, ratio[going_on], jump_variance = self._update(estimate, innovations, at)
             slipped[going_on] = ~used
         _begin(estimate, rows, Design(at.geometry, (slots,)), white, new | slipped, at)
-        is_glonass = rows.satellite // 100 == System.GLONASS
-        slow_error = multipath + ionosphere + GLONASS_SLOPE_M**2 * (same_group & is_glonass)
-        self.phases = Phases(rows, slots, weakness, slow_error, slipped, ratio)
+        self.phases = Phases(rows, slots, multipath_m2, ionosphere_m, slow_error_m2, slipped, ratio)
         return Outcome(~slipped, ratio, jump_variance)
+
+    def _slow_errors(
+        self, estimate: Estimate, rows: Differences, weakness: Array, at: Linearisation
+    ) -> tuple[Array, Array, Array, Array]:
+        """Multipath's variance, the ionosphere's sigma, the covariance of all, and its growth."""
+        level = max(self.level.value / USUAL_LEVEL, 1.0)
+        quick_m2 = (PHASE_MULTIPATH.start_sigma * level) ** 2 * weakness
+        code_m2 = estimate.values(Kind.MULTIPATH, rows.channel, "tracking_m2", 0.0)
+        lasting_m2 = np.minimum(
+            PHASE_PER_CODE**2 * code_m2, (MAX_REFLECTION_CYCLES * rows.wavelength_m) ** 2
+        )
+        lasting_m2 = np.maximum(lasting_m2 - quick_m2, 0.0)
+        same_satellite = rows.satellite[:, None] == rows.satellite
+        same_group = rows.group[:, None] == rows.group
+        ionosphere_m = self.ionosphere.value * noise.ionosphere_sigma_m(rows, at.length_m)
+        ionosphere = ionosphere_m[:, None] * ionosphere_m * noise.ionosphere_correlation(rows)
+        troposphere_m = noise.troposphere_sigma_m(rows, at)
+        troposphere = troposphere_m[:, None] * troposphere_m
+
+        slope = GLONASS_SLOPE_M**2 * (rows.satellite // 100 == System.GLONASS)
+        slow_error = np.diag(quick_m2 + lasting_m2) + ionosphere + troposphere + slope * same_group
+        walk = np.diag(2 * (quick_m2 / PHASE_MULTIPATH.memory_s + lasting_m2 / REFLECTION_S))
+        walk += 2 / IONOSPHERE.memory_s * ionosphere + 2 / TROPOSPHERE.memory_s * troposphere
+        walk += (
+            AMBIGUITY.walk**2 * same_group + noise.direction_walk_m2ps(rows, at) * same_satellite
+        )
+        return quick_m2 + lasting_m2, ionosphere_m, slow_error, walk
 
     def _update(self, estimate: Estimate, innovations: Innovations, at: Linearisation) -> Outcome:
         """Hold each phase against the others, and against the motion by Doppler and odometry."""
@@ -158,6 +182,7 @@ def _begin(
     mixing = (weights - np.eye(len(slots)))[fresh]
     cross = mixing @ design.times(estimate.covariance)
     own = mixing @ design.times(cross.T) + (mixing * white) @ mixing.T
+    estimate.by_code_bias[begun] = mixing @ design.times(estimate.by_code_bias)
     estimate.mean[begun] = misfit_m[fresh] - clocks_m
     estimate.covariance[begun], estimate.covariance[:, begun] = cross, cross.T
     estimate.covariance[np.ix_(begun, begun)] = (own + own.T) / 2

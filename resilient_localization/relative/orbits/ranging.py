@@ -63,6 +63,11 @@ def _zenith_delay_m(alt_m: float) -> float:
     return 2.306 * (1 - 2.2557e-5 * alt_m) ** 5.2568 + 0.12 * math.exp(-alt_m / 2200)
 
 
+def dispersion(wavelength_m: Array) -> Array:
+    """The ionosphere's delay as a multiple of L1's, which stands in for an unknown wavelength."""
+    return np.where(np.isnan(wavelength_m), 1.0, (wavelength_m / L1_WAVELENGTH_M) ** 2)
+
+
 def slant_factor(sin_elevation: Array) -> Array:
     """The path through a thin ionosphere at 350 km, as a multiple of the vertical one."""
     return 1 / np.sqrt(1 - 0.8986 * (1 - sin_elevation**2))
