@@ -14,6 +14,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from ..core.errors import SettingError
 
+MAX_VALUE_CHARS = 4096  # Linux's longest path
+
 T = TypeVar("T")
 G = TypeVar("G", bound="Group")
 
@@ -89,6 +91,8 @@ def checked(declared: Declaration, value: object) -> Any:
 
 def _scalar(declared: Declaration, kind: type, value: object) -> bool | int | float | str:
     name, text = declared.name, str(value).strip()
+    if len(text) > MAX_VALUE_CHARS:
+        raise SettingError(f"{name} is longer than the limit of {MAX_VALUE_CHARS} characters")
     if kind is bool:
         if text.lower() not in ("true", "false"):
             raise SettingError(f"{name} must be true or false, not {value!r}")

@@ -128,9 +128,10 @@ class _Field:
     """One signal, decoded alone: cantools cannot decode a message whose signals overlap."""
 
     def __init__(self, message: Any, signal: Any) -> None:
-        from cantools.database import Message
+        from cantools.database import DecodeError, Message
 
         self.signal, self._frame_id = signal, message.frame_id
+        self._decode_error = DecodeError
         alone = copy.copy(signal)
         alone.is_multiplexer, alone.multiplexer_signal, alone.multiplexer_ids = False, None, None
         self._alone = Message(0, message.name, message.length, [alone], strict=False)
@@ -148,9 +149,12 @@ class _Field:
             self.signal.multiplexer_ids or ()
         ):
             return None
-        values = self._alone.decode_simple(
-            bytes(data), decode_choices=False, scaling=False, allow_truncated=True
-        )
+        try:
+            values = self._alone.decode_simple(
+                bytes(data), decode_choices=False, scaling=False, allow_truncated=True
+            )
+        except self._decode_error:  # the DBC puts the signal outside its message
+            values = {}
         if not values:
             raise ValueError("the frame is too short")
         return float(values[self.signal.name])  # type: ignore[arg-type]

@@ -23,6 +23,7 @@ _LOG = logging.getLogger(__name__)
 _HEAD_BYTES = 4096
 _PIECE_BYTES = 1 << 16
 _LOOK_AHEAD_BYTES = 1 << 23  # for the ephemerides that date the epochs before them
+MAX_BAD_FRAMES = 20_000  # beyond ten for each good one: as many as in 250 MB of noise
 _UNREAD = {
     b"PK\x03\x04": "a zip archive; unpack it",
     b"BZh": "compressed with bzip2; unpack it, or use gzip",
@@ -85,6 +86,7 @@ def _stream_records(
         if not (piece := next(pieces, b"")):
             break
         ahead += piece
+        _refuse_noise(path, scout)
         for frame in scout.framer.feed(piece):
             if not scout.dating.is_settled:
                 scout.decode(frame)
@@ -93,6 +95,7 @@ def _stream_records(
     kinds = set()
     for piece in chain(again, pieces, [b""]):
         records = decoder.feed(piece, last=not piece)
+        _refuse_noise(path, decoder)
         kinds |= set(map(type, records))
         yield from records
 
@@ -111,3 +114,9 @@ def _stream_records(
         warn(f"{path}: skipped {decoder.rtcm.undated} messages before the first ephemeris")
     if decoder.framer.frames and (damaged := decoder.framer.bad_frames + decoder.malformed):
         warn(f"{path}: skipped {damaged} damaged frames beside {decoder.framer.frames} good ones")
+
+
+def _refuse_noise(path: Path, decoder: StreamDecoder) -> None:
+    """Each false start of a frame costs a checksum, so a file made of them would take hours."""
+    if decoder.framer.bad_frames > MAX_BAD_FRAMES + 10 * decoder.framer.frames:
+        raise InputError(f"{path}: more than the limit of {MAX_BAD_FRAMES} frames are damaged")

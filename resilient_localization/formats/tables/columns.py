@@ -13,11 +13,12 @@ from ..topic_names import is_fused, is_measurement
 from . import vocabulary as words
 from .vocabulary import ALIASES, UNITS, Dialect
 
-_NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[(\[](?![\d;]+[)\]])([^(\[]*)[)\]])?", re.DOTALL)
+_UNIT = re.compile(r"[(\[](?![\d;]+[)\]])([^(\[]*)[)\]]$")  # but gyro_rad[2] is a name
 _FAMILIAR = {"time", "timestamp", "latitude", "longitude", "altitude"}  # as good as our own names
 _FIRST_TIMES = {"headerstamp", "headerstampsec", "headerstampsecs", "timestamp", "time"}
 _STRICT = {*UNITS, *words.RENAMEABLE} - {"ground_speed", "course", "sigma_h"}
 MAX_COLUMNS = 5000
+_LONGEST_PATH = 6  # of the parts of a name that we know, as in twist/twist/linear/x
 
 
 class ColumnError(ValueError):
@@ -54,9 +55,9 @@ def normal_name(cell: str) -> str:
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    found = _NAME_AND_UNIT.fullmatch(unicodedata.normalize("NFKC", cell[:200]).strip().lower())
-    assert found
-    return found[1], found[2] or ""
+    text = unicodedata.normalize("NFKC", cell[:200]).strip().lower()
+    found = _UNIT.search(text)
+    return (text[: found.start()].rstrip(), found[1]) if found else (text, "")
 
 
 def _squashed(name: str) -> str:
@@ -78,7 +79,7 @@ class Columns:
             self._whole.setdefault(normal_name(cell), []).append(_Cell(place, "", unit))
             if name.startswith("linear acceleration"):  # a phone's, which has no gravity in it
                 continue
-            for start in [0, *(mark.end() for mark in re.finditer("[./]", name))]:
+            for start in [0, *(mark.end() for mark in re.finditer("[./]", name))][-_LONGEST_PATH:]:
                 topic = name[:start].rstrip("./")
                 self._cells.setdefault(_squashed(name[start:]), []).append(
                     _Cell(place, topic, unit)

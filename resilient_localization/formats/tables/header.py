@@ -75,9 +75,14 @@ def _header_lines(text: str, hints: Hints) -> Iterator[tuple[int, str, list[str]
 
 def _split_lines(text: str) -> Iterator[tuple[int, str, str, list[str]]]:
     lines = text.split("\n", MAX_TITLE_LINES + 1)[:-1] or [text]
+    count = 0
     for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
         for separator in (s for s in _SEPARATORS if s in line or s == ","):
-            yield number, line, separator, split_line(line.lstrip("#% "), separator)
+            if count > 2 * MAX_COLUMNS:  # no title has so many words
+                return
+            cells = split_line(line.lstrip("#% "), separator)
+            count += len(cells)
+            yield number, line, separator, cells
 
 
 def _columns(

@@ -39,3 +39,9 @@ def test_a_port_with_only_such_messages_sends_nothing_and_knows_why():
     packer = EpochPacker()
     assert packer.feed(rtcm(1073) * 3, is_idle=True) == []
     assert "MSM3" in packer.unread
+
+
+def test_a_file_of_false_starts_meets_a_limit(tmp_path):
+    (tmp_path / "a").write_bytes(b"\xd3\x00\x01" * 100_000)
+    with pytest.raises(InputError, match="more than the limit"):
+        PairLogs(tmp_path / "a", tmp_path / "a")
