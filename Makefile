@@ -28,9 +28,10 @@ test: $(VENV)/test.done $(ROS_WHEELS)
 test-jazzy: .venv-jazzy/ros.done
 	.venv-jazzy/bin/python -m pytest $(PYTEST_ARGS) test/nodes
 
+# Everything that needs neither ROS nor a browser, on the lowest versions that setup.py allows.
 test-humble: .venv-humble/test.done
 	.venv-humble/bin/python -m pytest $(PYTEST_ARGS) \
-		$(wildcard $(addprefix test/,core health motion fusion relative pipeline))
+		$(addprefix --ignore test/,nodes project report)
 
 lint: $(VENV)/lint.done
 	$(VENV)/bin/ruff check . scripts/localizer

@@ -24,13 +24,15 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <exec_depend>python3-can</exec_depend>
-  <exec_depend>python3-cantools-pip</exec_depend>
-  <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
-  <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-serial</exec_depend>
-  <exec_depend>python3-yaml</exec_depend>
+  <!-- pip brings python-can with cantools, and lz4 and backports.zstd with rosbags. The python3-can
+       of Ubuntu 22.04 is too old. The messages of gps_msgs, ublox_msgs and ackermann_msgs are
+       needed only if fix_type or speed_type names them, and come with those drivers. -->
+  <exec_depend version_gte="39.4.0">python3-cantools-pip</exec_depend>
+  <exec_depend version_gte="1.21.5">python3-numpy</exec_depend>
+  <exec_depend version_gte="0.11.7">python3-rosbags-pip</exec_depend>
+  <exec_depend version_gte="1.8.0">python3-scipy</exec_depend>
+  <exec_depend version_gte="3.5">python3-serial</exec_depend>
+  <exec_depend version_gte="5.3.1">python3-yaml</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -30,6 +30,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="chooses the errors (default: 0)"
     )
+    parser.add_argument(
+        "--storage",
+        type=str.lower,
+        choices=("mcap", "sqlite3"),
+        default="mcap",
+        help="of the bag; Humble plays only sqlite3 without a plugin (default: mcap)",
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -48,13 +55,13 @@ def execute(args: argparse.Namespace) -> int:
 
     if args.scenario == "convoy":
         with output_folder(args.out, "simulate", recording.CONVOY_FILES) as staging:
-            recording.save_convoy(simulate_convoy(Convoy(), args.seed), staging)
+            recording.save_convoy(simulate_convoy(Convoy(), args.seed), staging, args.storage)
         command = f"relative {path('a.rtcm3')} {path('b.rtcm3')} --truth {path('truth.csv')}"
     else:
         with output_folder(args.out, "simulate", recording.DRIVE_FILES) as staging:
             drive = simulate(SCENARIOS[args.scenario], args.seed)
             recording.save_drive_folder(drive, staging)
-            recording.save_drive_bag(drive, staging / recording.BAG)
+            recording.save_drive_bag(drive, staging / recording.BAG, args.storage)
         command = f"run {path()} --config {path(recording.SETTINGS)}"
     done = f"Simulated {args.scenario} with seed {args.seed} in {args.out}. To localize it:"
     print_lines([done, f"  resilient-localization {command} --out result"])

@@ -48,11 +48,11 @@ def save_drive_folder(drive: Drive, folder: Path) -> None:
     (folder / SETTINGS).write_text("".join(["/**:\n  ros__parameters:\n", *lines]), "utf-8")
 
 
-def save_drive_bag(drive: Drive, folder: Path) -> None:
+def save_drive_bag(drive: Drive, folder: Path, storage: str = "mcap") -> None:
     """Write the records as they arrived, and the truth."""
     delay_s = drive.scenario.receiver.delay_s if drive.scenario.receiver else 0.0
     truth = drive.truth_table()[::-1, :4].tolist()
-    with BagWriter(folder) as bag:
+    with BagWriter(folder, storage) as bag:
         for record in drive.records:
             received_t = record.t + delay_s * isinstance(record, Fix)
             bag.add(record, received_t)
@@ -60,7 +60,7 @@ def save_drive_bag(drive: Drive, folder: Path) -> None:
                 bag.add_truth(*truth.pop())
 
 
-def save_convoy(convoy: ConvoyDrive, folder: Path) -> None:
+def save_convoy(convoy: ConvoyDrive, folder: Path, storage: str = "mcap") -> None:
     """Write each car's RINEX, RTCM 3 and velocities, a bag of both cars, and the true baseline."""
     write_navigation(folder / "mixed.nav", convoy.broadcast)
     truth = np.column_stack([convoy.t, convoy.baseline_enu_m])
@@ -76,7 +76,7 @@ def save_convoy(convoy: ConvoyDrive, folder: Path) -> None:
         velocities = _columns("t ve vn vu", np.array(car.velocities))
         write_table(folder / f"velocity_{name}.csv", velocities)
     odometries = {name: _odometry(car) for name, car in cars.items()}
-    with BagWriter(folder / BAG) as bag:
+    with BagWriter(folder / BAG, storage) as bag:
         for index, t in enumerate(convoy.t.tolist()):
             for name in cars:
                 x, y, z, pitch, yaw, speed = odometries[name][index]

@@ -36,9 +36,11 @@ def test_the_folder_holds_the_drive_of_the_last_seed_and_its_mountings(short, tm
     assert tuple(settings["antenna_position_m"]) == short.receiver.antenna_m
 
 
-def test_the_bag_holds_every_message(short, tmp_path):
+@pytest.mark.parametrize(("storage", "suffix"), [("mcap", "mcap"), ("sqlite3", "db3")])
+def test_the_bag_holds_every_message(short, tmp_path, storage, suffix):
     rosbag2 = pytest.importorskip("rosbags.rosbag2")
-    assert main(["simulate", "urban_canyon", "--out", str(tmp_path)]) == 0
+    assert main(["simulate", "urban_canyon", "--out", str(tmp_path), "--storage", storage]) == 0
+    assert (tmp_path / f"bag/bag.{suffix}").exists()
     with rosbag2.Reader(tmp_path / "bag") as bag:
         counts = {name: topic.msgcount for name, topic in bag.topics.items()}
     assert counts == {

@@ -80,7 +80,7 @@ class RinexText:
             short += len(text) < 4
             if short > MAX_BLANK_LINES + 0.95 * number:
                 raise self.error(Line(number, ""), "nearly all lines up to here are blank")
-            yield Line(number, text.rstrip(" \t\n\x1a"))
+            yield Line(number, text.replace("\xa0", " ").rstrip(" \t\n\x1a"))
 
     def _read_header(self) -> list[Line]:
         header: list[Line] = []

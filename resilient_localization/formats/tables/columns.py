@@ -17,6 +17,7 @@ _UNIT = re.compile(r"[(\[](?![\d;]+[)\]])([^(\[]*)[)\]]$")  # but gyro_rad[2] is
 _FAMILIAR = {"time", "timestamp", "latitude", "longitude", "altitude"}  # as good as our own names
 _FIRST_TIMES = {"headerstamp", "headerstampsec", "headerstampsecs", "timestamp", "time"}
 _STRICT = {*UNITS, *words.RENAMEABLE} - {"ground_speed", "course", "sigma_h"}
+_IMU_COLUMNS = ("gx", "gy", "gz", "ax", "ay", "az")
 MAX_COLUMNS = 5000
 _LONGEST_PATH = 6  # of the parts of a name that we know, as in twist/twist/linear/x
 
@@ -126,6 +127,7 @@ class Columns:
         columns = []
         for alias, cell, default in found:
             is_sure = alias in ("", *_FAMILIAR) or (alias == name and name in _STRICT)
+            is_sure |= name in _IMU_COLUMNS
             twins = {x[1].place for x in found if x[0] == alias and x[1].topic == cell.topic}
             if is_sure and len(twins) > 1:
                 raise ColumnError(f"there are two columns named '{alias or name}'")
@@ -137,7 +139,7 @@ class Columns:
                 columns.append(
                     Column(cell.place, -size if "-" in default[:1] else size, bool(unit), is_sure)
                 )
-            elif is_sure or name in ("gz", "speed", "lat", "lon"):
+            elif is_sure or name in ("speed", "lat", "lon"):
                 ours = next(iter(UNITS[name]))
                 raise ColumnError(
                     f"'{name}' is in {unit[:40]}, which is no unit that is known for it; give its "

@@ -18,6 +18,7 @@ from .header import find_header, split_line
 from .plain_rows import plain_rows
 
 MAX_BLANK_LINES = 2_000_000  # a spreadsheet may save all its million rows
+_LONGEST_JOINED_CHARS = 4000
 _NO_HINTS = Hints()
 # Not a spreadsheet's #DIV/0!, #N/A or ####.
 _COMMENT = re.compile(r"\s*(```|#(?!([A-Z/0]+[!?]|N/A|##+)\s*[,;\t]))")
@@ -58,6 +59,7 @@ class TableReader:
         self._first_block = "".join(text.split("\n", self._header.lines)[self._header.lines :])
         self._mark = ""
         self._skipped_lines = 0
+        self._open_row: tuple[int, str] | None = None  # its first line's number, and its text
 
     def spare_columns(self) -> list[str]:
         """The columns that are not read, unless the table is clearly another tool's."""
@@ -81,6 +83,11 @@ class TableReader:
             if len(values["t"]):
                 count += len(values["t"])
                 yield self._table(values)
+        if self._open_row:
+            if len(self._open_row[1].split(self._header.separator)) > len(self._header.cells):
+                place = f"{self.path}, line {self._open_row[0]}"
+                raise InputError(f"{place}: a quotation mark is never closed")
+            self.cut_line = self._open_row[0]
         if not count and not self._may_be_empty:
             raise InputError(f"{self.path}: there are no rows below the header")
 
@@ -96,7 +103,7 @@ class TableReader:
 
     def _plain_rows(self, text: str) -> dict[str, Array] | None:
         separator, width = self._header.separator, len(self._header.cells)
-        if not self._mark and separator != ",":
+        if self._open_row or (not self._mark and separator != ","):
             return None  # a point may yet turn out to mark thousands
         table = plain_rows(text, separator, self._mark or ".", width)
         if table is None:
@@ -120,7 +127,7 @@ class TableReader:
         self._skipped_lines += text.count("\n")
         if not text.strip(" \n" + separator):
             return [], []
-        for line, content in enumerate(text.split("\n"), first_line):
+        for line, content in self._joined(enumerate(text.split("\n"), first_line), '"' in text):
             if not content or _COMMENT.match(content):
                 continue
             row = split_line(content, separator)
@@ -140,6 +147,26 @@ class TableReader:
                     rows.append(row)
                     lines.append(line)
         return rows, lines
+
+    def _joined(
+        self, lines: Iterator[tuple[int, str]], has_quotes: bool
+    ) -> Iterator[tuple[int, str]]:
+        """A quoted cell, such as a note, may hold line ends."""
+        if not (has_quotes or self._open_row):
+            yield from lines
+            return
+        opens = re.compile(rf'(?:^|{re.escape(self._header.separator)}) ?"(?:[^"]|"")*$')
+        for line, content in lines:
+            if self._open_row:
+                line, content = self._open_row[0], f"{self._open_row[1]} {content}"
+            is_open = (
+                content.count('"') % 2 and opens.search(content) and not _COMMENT.match(content)
+            )
+            if is_open and len(content) > _LONGEST_JOINED_CHARS:
+                raise InputError(f"{self.path}, line {line}: a quotation mark is never closed")
+            self._open_row = (line, content) if is_open else None
+            if not is_open:
+                yield line, content
 
     def _values(self, rows: list[list[str]], lines: Sequence[int]) -> dict[str, Array]:
         texts = {name: [row[c.place] for row in rows] for name, c in self.columns.items()}

@@ -19,7 +19,8 @@ _QUANTITIES: tuple[tuple[str, dict[str, float]], ...] = (
     (
         "t",
         {"s sec secs seconds": 1, "ms msec millis milliseconds": 1e-3}
-        | {"us μs usec micros microseconds": 1e-6, "ns nsec nanos nanoseconds": 1e-9},
+        | {"us μs usec micros microseconds": 1e-6, "ns nsec nanos nanoseconds": 1e-9}
+        | {"min minutes": 60, "h hours": 3600},
     ),
     (
         "gx gy gz yaw_rate",
