@@ -1,1 +1,5 @@
-"""ROS 1 and ROS 2 bags. Start with `reader`; `topics` chooses the inputs among a bag's topics."""
+"""ROS bags. Start with `reader`.
+
+`storage` walks the files, `types` and `contents` decode the messages, and `topics` chooses the
+inputs.
+"""

@@ -1,7 +1,9 @@
 """The messages in one MCAP, sqlite3 or ROS 1 file, in the order in which they were written.
 
 rosbags' own readers need the index at a file's end, which a recording that was cut short lacks,
-and they sort by time, which shuffles a recording whose clock looped. So we walk the records here.
+and they sort by time, which shuffles a recording whose clock looped. The `mcap` library's stream
+reader loses the whole chunk in which a file was cut, takes over three times as long, and leaves
+sqlite3 and ROS 1 still to be done. So we walk the records here, and rosbags decodes the messages.
 """
 
 from __future__ import annotations

@@ -1,1 +1,1 @@
-"""Wheel speed from CAN. `log` reads the frames, and `speed` decodes them by a DBC file."""
+"""Wheel speed from CAN. `log` and `text` read the frames, and `speed` decodes them by a `dbc`."""

@@ -1,1 +1,1 @@
-"""NMEA 0183. Start with `sentences`, which gathers sentences into fixes."""
+"""NMEA 0183. Start with `sentences`, which gathers sentences into fixes and headings."""

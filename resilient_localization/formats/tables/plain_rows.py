@@ -2,6 +2,9 @@
 
 Converting between text and floats, one at a time, is most of the cost of a table. Here a cell is an
 integer and a power of ten. While both fit a float exactly, their quotient is what `float` gives.
+
+numpy's `loadtxt` refuses empty cells, and in Humble's numpy it takes eight times as long (in
+numpy 2, as long). `savetxt` takes four to five times as long, and cannot leave a cell empty.
 """
 
 from __future__ import annotations

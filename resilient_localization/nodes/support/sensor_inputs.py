@@ -226,12 +226,14 @@ def take_speed(node: StageNode) -> None:
     def check() -> None:
         if joints and has_come and joints.missing():
             problem = f"wheel/odometry has no joint named {joints.missing()[0]}."
-            node.say("speed_input", Level.WARN, problem, "Check wheel_joints.")
-        elif axes.is_sideways:
-            problem = "wheel/odometry points sideways too often to be on the vehicle's axes."
-            node.say("speed_input", Level.WARN, problem, "A ground velocity belongs on gps/vel.")
+            node.say("speed_joints", Level.WARN, problem, "Check wheel_joints.")
         else:
-            node.say("speed_input", Level.OK, "wheel/odometry gives a forward speed.")
+            node.say("speed_joints", Level.OK, "All of wheel_joints have come.")
+        if axes.is_sideways:
+            problem = "wheel/odometry points sideways too often to be on the vehicle's axes."
+            node.say("speed_axes", Level.WARN, problem, "A ground velocity belongs on gps/vel.")
+        else:
+            node.say("speed_axes", Level.OK, "wheel/odometry gives a forward speed.")
 
     consequence = "Set speed_type if the wheel speed is of another type, or if there is none."
     node.subscribe(kind, "wheel/odometry", on_speed, Level.WARN, consequence, raw=raw)
