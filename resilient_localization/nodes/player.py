@@ -1,6 +1,7 @@
 """The `player` node: a recorded or simulated drive on the sensors' topics, with /clock.
 
-It finds a bag's topics as `run` does, and leaves out the recorded /tf, which would fight ours.
+It finds a bag's topics as `run` does, and leaves out the recorded /tf, which would fight ours. It
+publishes the message types that the settings name, so the vehicle's own parameter file will do.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from ..core.errors import InputError
 from ..core.records import ImuSample, Record
 from ..formats.messages.reading import split_stamp
 from ..settings.inputs import BagSettings, InputSettings
+from ..settings.localizer import Settings
 from ..settings.nodes import PlayerSettings
 from ..simulation.drive import simulate
 from ..simulation.scenarios import SCENARIOS
@@ -25,14 +27,17 @@ from .support.process import run
 from .support.sensor_outputs import SensorOutputs
 from .support.topics import Output
 
+GROUPS = (PlayerSettings, InputSettings, BagSettings, Settings)
+
 
 class PlayerNode(BaseNode):
     """Starts when something subscribes to the IMU, and ends with the drive."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__("player", (PlayerSettings, InputSettings, BagSettings), **options)
+        super().__init__("player", GROUPS, **options)
         read = self._opened(PlayerSettings.from_values(self.values).play_input)
-        self._sensors = SensorOutputs(self, InputSettings.from_values(self.values).base_frame)
+        inputs, settings = InputSettings.from_values(self.values), Settings.from_values(self.values)
+        self._sensors = SensorOutputs(self, inputs.base_frame, inputs, settings.imu_rpy_deg)
         self._time = Output(self, Clock, "/clock")
         Pacer(self, lambda: _timed(read()), self._send, lambda: self._sensors.imu.wanted)
 

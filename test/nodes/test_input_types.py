@@ -1,6 +1,6 @@
 """Each type of message that a node can take, over DDS, as the records that its stage is given."""
 
-from math import isnan, pi, radians
+from math import isnan, nan, pi, radians
 
 import pytest
 import ros_rig  # noqa: F401  (skips where there is no ROS)
@@ -9,10 +9,12 @@ from sensor_msgs.msg import Imu, JointState, NavSatFix
 
 from resilient_localization.core import rotations
 from resilient_localization.core.errors import SettingError
-from resilient_localization.core.records import Fix, HeadingSample, Quality, SpeedSample
+from resilient_localization.core.records import Fix, HeadingSample, ImuSample, Quality, SpeedSample
 from resilient_localization.formats.messages.filling import fill_header, fill_rotation
 from resilient_localization.nodes.gnss_gate import GnssGateNode
 from resilient_localization.nodes.localizer import LocalizerNode
+from resilient_localization.nodes.support.sensor_outputs import SensorOutputs
+from resilient_localization.settings.inputs import InputSettings
 
 T0 = 1_749_945_600.0
 
@@ -138,3 +140,29 @@ def test_a_heading_of_another_type_is_named(rig):
     rig.start("localizer")
     rig.node.create_publisher(QuaternionStamped, "gps/heading", 1)
     rig.until(lambda: "published as geometry_msgs" in rig.status("localizer").get("message", ""))
+
+
+@pytest.mark.parametrize(
+    "types",
+    [
+        {"speed_type": "twist", "fix_type": "gpsfix", "heading_type": "compass_quaternion"},
+        {"speed_type": "joint_state", "fix_type": "navpvt", "use_imu_yaw": True},
+        {"speed_type": "twist_with_covariance", "heading_type": "quaternion"},
+    ],
+    ids=lambda types: types["speed_type"],
+)
+def test_the_player_publishes_what_a_localizer_with_the_same_settings_takes(rig, types):
+    for package in ("gps_msgs.msg", "ublox_msgs.msg"):
+        pytest.importorskip(package)
+    values = types | {"wheel_joints": ["a", "-b"], "wheel_radius_m": 0.5}
+    found = taken(rig, Fix | SpeedSample | HeadingSample, imu_rpy_deg=[90.0, 0.0, 20.0], **values)
+    sensors = SensorOutputs(rig.node, "base_link", InputSettings(**values), (90.0, 0.0, 20.0))
+    rig.connect()
+    t = rig.node.get_clock().now().nanoseconds / 1e9
+    fix = Fix(t, 48.0, -3.0, 9.0, Quality.RTK_FLOAT, nan, nan, 0.25, 0.25, 0.5, 1.0, -2.0, 0.5)
+    sent = [fix, HeadingSample(t, 2.0), SpeedSample(t, -1.5)]
+    for record in (*sent, ImuSample(t, gz=0.1)):
+        sensors.send(record)
+    rig.until(lambda: len(found) == len(sent))
+    for got, record in zip(sorted(found, key=lambda r: type(r).__name__), sent, strict=True):
+        assert got[1:] == pytest.approx(record[1:], nan_ok=True)

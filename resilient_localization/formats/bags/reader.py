@@ -212,7 +212,11 @@ class _Bag:
         is_found = found and self._imu_rpy_deg == UNSET
         mounting = rotations.from_rpy(*(found.rpy_rad if found and is_found else rpy_rad))
         thinner = heading.YawThinner()
-        return lambda row: _heading(row, mounting) if thinner.is_due(row[2]) else None
+        return lambda row: (
+            _heading(row, mounting)
+            if not isnan(row[ORIENTATION][3]) and thinner.is_due(row[2])
+            else None
+        )
 
     def _records(self, mountings: list[Record]) -> Iterator[Record]:
         yield from mountings

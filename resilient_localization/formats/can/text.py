@@ -23,7 +23,7 @@ _FRAME = r"(\S{1,32}) +(?:[RT]X +\S \S +)?([0-9A-F]{3,8})(#.*| +[\[{]\w{1,4}[\]}
 _CANDUMP = re.compile(
     rf"^ {{0,20}}\((\d{{1,12}}\.\d+|\d{{4}}-\d\d-\d\d \d\d:\d\d:\d\d\.\d+)\) +{_FRAME}", re.M | re.I
 )
-_UNSTAMPED = re.compile(rf"^ {{0,20}}{_FRAME}", re.M)
+_UNSTAMPED = re.compile(r"^ {1,20}\S{1,32} +(?:[RT]X +\S \S +)?[0-9A-F]{3,8} +\[\d\d?\]  ", re.M)
 _COMPACT = re.compile(r"#(?:#[0-9A-F])?((?:[0-9A-F]{2}\.?){0,64})(?:_[0-9A-F])?(?: +[RT])? *", re.I)
 _SPACED = re.compile(r" +[\[{](\d{1,2}|[A-F])[\]}] *(.*)", re.I)
 

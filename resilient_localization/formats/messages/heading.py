@@ -56,12 +56,18 @@ def from_compass(heading: HeadingSample) -> HeadingSample:
 def fill_heading(message: Any, heading: HeadingSample, frame: str) -> None:
     """A sensor_msgs/Imu that holds only a yaw, as u-blox's driver gives it."""
     fill_header(message.header, heading.t, frame)
+    fill_orientation(message, heading, rotations.IDENTITY)
+    message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = -1.0
+
+
+def fill_orientation(message: Any, heading: HeadingSample, mounting: Quaternion) -> None:
+    """The orientation of a sensor_msgs/Imu, from which `heading_of` gets the heading back."""
     is_valid = isfinite(heading.yaw_rad)
-    fill_rotation(message.orientation, rotations.from_rpy(0, 0, heading.yaw_rad if is_valid else 0))
+    body = rotations.from_rpy(0, 0, heading.yaw_rad if is_valid else 0)
+    fill_rotation(message.orientation, rotations.product(body, mounting))
     variance = heading.sigma_yaw_rad * heading.sigma_yaw_rad if heading.sigma_yaw_rad > 0 else 0.0
     message.orientation_covariance[::4] = UNKNOWN_VARIANCE
     message.orientation_covariance[8] = min(variance if is_valid else inf, UNKNOWN_VARIANCE)
-    message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = -1.0
 
 
 class YawThinner:

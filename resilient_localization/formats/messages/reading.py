@@ -19,7 +19,7 @@ _STATUS_OF_QUALITY: dict[int, int] = {
     Quality.RTK_FIXED: _GBAS_FIX,
     Quality.RTK_FLOAT: _GBAS_FIX,
 }
-_QUALITY_OF_GPS_STATUS = {
+QUALITY_OF_GPS_STATUS: dict[int, int] = {
     18: Quality.DIFFERENTIAL,
     19: Quality.RTK_FIXED,
     20: Quality.RTK_FLOAT,
@@ -101,8 +101,8 @@ def fix_from(message: Any) -> Fix:
 
 def quality_of_status(status: int, sigma_m: float, service: int = 0) -> int:
     """GGA's quality for the `status` of a NavSatStatus or a GPSStatus."""
-    if status in _QUALITY_OF_GPS_STATUS:
-        return _QUALITY_OF_GPS_STATUS[status]
+    if status in QUALITY_OF_GPS_STATUS:
+        return QUALITY_OF_GPS_STATUS[status]
     carried = int(service) >> _QUALITY_SHIFT
     if carried == Quality.UNKNOWN & _QUALITY_MASK:
         carried = Quality.UNKNOWN

@@ -13,8 +13,9 @@ from .reading import quality_of_status, sigmas_of, stamp_s
 # GPSFix's errors are for 95 %: a circle of 2.45 sigmas, and a height within 1.96.
 _HORIZONTAL_SIGMAS, _VERTICAL_SIGMAS = 2.448, 1.96
 # NavPVT's `valid`, `flags` and `fixType`
-_TIME_RESOLVED, _FIX_OK, _DIFFERENTIAL, _FLOAT, _FIXED = 7, 1, 2, 64, 128
-_DEAD_RECKONING, _2D, _WITH_DEAD_RECKONING = 1, 2, 4
+TIME_RESOLVED, FIX_OK, DIFFERENTIAL, FLOAT, FIXED = 7, 1, 2, 64, 128
+DEAD_RECKONING, FIX_2D, FIX_3D, _WITH_DEAD_RECKONING = 1, 2, 3, 4
+_USELESS_SPEED_SIGMA_MPS = 10.0
 
 
 def gpsfix_from(message: Any) -> Fix:
@@ -62,25 +63,26 @@ class NavPvtReader:
             return float(getattr(message, spelt[name])) if name in spelt else default
 
         utc_t = nan
-        if int(value("valid", 0)) & _TIME_RESOLVED == _TIME_RESOLVED:
+        if int(value("valid", 0)) & TIME_RESOLVED == TIME_RESOLVED:
             date = (int(value(name, 0)) for name in ("year", "month", "day", "hour", "min"))
             utc_t = _minute_t(*date) + value("sec") + value("nano") * 1e-9
-        kind = value("fixtype", 3)
-        sigma_m, has_height = value("hacc") / 1e3 or nan, kind != _2D
+        kind = value("fixtype", FIX_3D)
+        sigma_m, has_height = value("hacc") / 1e3 or nan, kind != FIX_2D
+        velocity = value("vele") / 1e3, value("veln") / 1e3, -value("veld") / 1e3 or nan
+        if value("sacc") / 1e3 > _USELESS_SPEED_SIGMA_MPS:
+            velocity = nan, nan, nan
+        if hasattr(message, "header"):  # some forks have added one
+            received_t = stamp_s(message.header.stamp) or received_t
         return Fix(
             self._clock.stamp(utc_t, received_t),
             value("lat") / 1e7,
             value("lon") / 1e7,
             value("height") / 1e3 if has_height else nan,
-            _quality(kind, int(value("flags", _FIX_OK))),
+            _quality(kind, int(value("flags", FIX_OK))),
             value("numsv") or nan,
             nan,
             *(sigma_m, sigma_m, value("vacc") / 1e3 or nan),
-            *(
-                value("vele") / 1e3,
-                value("veln") / 1e3,
-                -value("veld") / 1e3 if has_height else nan,
-            ),
+            *velocity,
         )
 
 
@@ -92,10 +94,10 @@ def _minute_t(*date: int) -> float:
 
 
 def _quality(kind: float, flags: int) -> int:
-    if kind == _DEAD_RECKONING:
+    if kind == DEAD_RECKONING:
         return Quality.DEAD_RECKONING
-    if not (flags & _FIX_OK and _2D <= kind <= _WITH_DEAD_RECKONING):
+    if not (flags & FIX_OK and FIX_2D <= kind <= _WITH_DEAD_RECKONING):
         return Quality.NO_FIX
-    if flags & (_FIXED | _FLOAT):
-        return Quality.RTK_FIXED if flags & _FIXED else Quality.RTK_FLOAT
-    return Quality.DIFFERENTIAL if flags & _DIFFERENTIAL else Quality.SINGLE
+    if flags & (FIXED | FLOAT):
+        return Quality.RTK_FIXED if flags & FIXED else Quality.RTK_FLOAT
+    return Quality.DIFFERENTIAL if flags & DIFFERENTIAL else Quality.SINGLE

@@ -53,6 +53,7 @@ class TableReader:
         _, text = next(self._blocks, (1, ""))
         self._header = find_header(path, text, required, optional, hints)
         self.columns, self.dialect = self._header.columns, self._header.dialect
+        self.topic = self._header.topic
         self._names = [*required, *optional]
         self._anchor = self.columns[required[-1]].place
         self._is_sparse = is_shared or self._header.topic.startswith("/")

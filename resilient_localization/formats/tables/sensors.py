@@ -88,6 +88,8 @@ def add_table(
     else:
         if "sideways_speed" in reader.columns:
             blocks = _forward_speeds(path, blocks)
+        if reader.topic:
+            blocks = (_without_unfilled(rows, names) for rows in blocks)
         order = [names.index(name) for name in columns]
         blocks = (rows[:, order] for rows in blocks)
     rows = Spool(blocks)
@@ -116,6 +118,15 @@ def some(names: list[str]) -> str:
 
 def _required(sensor: str) -> list[str]:
     return [name[:-1] for name in COLUMNS[sensor].split() if name.endswith("*")]
+
+
+def _without_unfilled(rows: Array, names: list[str]) -> Array:
+    """A ROS message has zeros where its driver measures nothing."""
+    for group in (("yaw_rate",), ("ax", "ay", "az")):
+        places = [names.index(name) for name in group if name in names]
+        values = rows[:, places]
+        rows[:, places] = np.where(values.any(axis=1, keepdims=True), values, np.nan)
+    return rows
 
 
 def _forward_speeds(path: Path, blocks: Iterator[Array]) -> Iterator[Array]:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Callable
-from math import hypot, nan, radians
+from math import hypot, isnan, nan, radians
 from typing import Any
 
 from geometry_msgs.msg import QuaternionStamped, TwistStamped
@@ -12,8 +11,7 @@ from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
 from ...core import rotations
-from ...core.errors import SettingError
-from ...core.records import AntennaMounting, Fix, HeadingSample, ImuMounting, Level, Quaternion
+from ...core.records import AntennaMounting, Fix, ImuMounting, Level, Quaternion
 from ...formats.messages import heading
 from ...formats.messages.axes import Axes, AxesTest, as_enu, ground_axes, looks_forward
 from ...formats.messages.reading import VelocityJoiner, enu_velocity, fix_from, imu_sample, stamp_s
@@ -23,6 +21,7 @@ from ...formats.messages.static_transforms import StaticFrames
 from ...settings.inputs import FIX_MESSAGES, SPEED_MESSAGES, InputSettings
 from ...settings.localizer import UNSET
 from .base import CHECK_PERIOD_S, SILENT_S
+from .message_types import message_class
 from .stage_node import StageNode
 from .topics import STATIC_TF_QOS
 from .wire import read_imu, read_orientation, read_wheel_odometry
@@ -98,7 +97,8 @@ class HeadingInput:
         self._node = node
         self._is_compass = settings.heading_type == "compass_quaternion"
         self._thinner = heading.YawThinner()
-        self._invalid = self._invalid_in_a_row = 0
+        self._invalid = 0
+        self._imu_t = self._oriented_t = nan  # the latest stamp, and the latest with a yaw
         if settings.use_imu_yaw:
             node.subscribe(Imu, "imu/data_raw", self._on_imu, raw=True)
             node.every(CHECK_PERIOD_S, self._check_imu)
@@ -112,26 +112,24 @@ class HeadingInput:
         node.statuses.append(lambda: {"invalid_headings": self._invalid})
 
     def _on_heading(self, message: Any) -> None:
-        sample = heading.heading_from(message)
-        self._feed(heading.from_compass(sample) if sample and self._is_compass else sample)
+        if sample := heading.heading_from(message):
+            self._node.feed(heading.from_compass(sample) if self._is_compass else sample)
+        else:
+            self._invalid += 1
 
     def _on_imu(self, data: bytes) -> None:
         assert self.imu_mounting
         message = read_orientation(data)
-        t = stamp_s(message.header.stamp)
-        if self._thinner.is_due(t):
+        t, found = stamp_s(message.header.stamp), heading.orientation_of(message)
+        self._imu_t = t
+        if found or isnan(self._oriented_t):
+            self._oriented_t = t
+        if found and self._thinner.is_due(t):
             self.imu_mounting.follow(message.header.frame_id)
-            found = heading.orientation_of(message)
-            self._feed(found and heading.heading_of(t, found, self.imu_mounting.rotation))
-
-    def _feed(self, sample: HeadingSample | None) -> None:
-        self._invalid += sample is None
-        self._invalid_in_a_row = 0 if sample else self._invalid_in_a_row + 1
-        if sample:
-            self._node.feed(sample)
+            self._node.feed(heading.heading_of(t, found, self.imu_mounting.rotation))
 
     def _check_imu(self) -> None:
-        if self._invalid_in_a_row * self._thinner.PERIOD_S > SILENT_S:
+        if abs(self._imu_t - self._oriented_t) > SILENT_S:
             message = "use_imu_yaw is set, but imu/data_raw has no valid orientation."
             remedy = "Remap imu/data_raw to the driver's topic that has one."
             self._node.say("no_imu_yaw", Level.WARN, message, remedy)
@@ -148,7 +146,7 @@ class FixInput:
         self.heading = HeadingInput(node)
         self._joiner, self._axes, self._navpvt = VelocityJoiner(), AxesTest(), NavPvtReader()
         self._type = InputSettings.from_values(node.values).fix_type
-        kind = _message_class("fix_type", FIX_MESSAGES[self._type])
+        kind = message_class("fix_type", FIX_MESSAGES[self._type])
         consequence = "Until a fix comes there is no map frame."
         node.subscribe(kind, "gps/fix", self._on_fix, Level.WARN, consequence)
         remedy = "With u-blox's driver, set fix_type to navpvt: that message has the velocity."
@@ -209,7 +207,7 @@ def take_speed(node: StageNode) -> None:
     settings = InputSettings.from_values(node.values)
     if settings.speed_type == "none":
         return
-    kind = _message_class("speed_type", SPEED_MESSAGES[settings.speed_type])
+    kind = message_class("speed_type", SPEED_MESSAGES[settings.speed_type])
     raw = settings.speed_type == "odometry"
     joints = JointSpeed(settings) if settings.speed_type == "joint_state" else None
     axes, has_come = AxesTest(), False
@@ -256,13 +254,3 @@ def _take_if_there(
             node.say(f"type of {name}", Level.OK, f"{name} has no publisher of another type.")
 
     node.every(CHECK_PERIOD_S, check)
-
-
-def _message_class(setting: str, name: str) -> type:
-    """A driver's messages are needed only by those who have that driver."""
-    package, _, kind = name.split("/")
-    try:
-        found: type = getattr(importlib.import_module(f"{package}.msg"), kind)
-    except ImportError:
-        raise SettingError(f"this {setting} needs the ROS package {package}: install it") from None
-    return found

@@ -358,3 +358,9 @@ def test_endless_blank_lines_meet_a_limit(tmp_path):
     (tmp_path / "a.gz").write_bytes(gzip.compress(b"$GPZDA,,,,\n" + bytes(20_000_000)))
     with pytest.raises(InputError, match="times its size"):
         read(Fix, table(tmp_path, "imu.csv", "t,gz", lambda s: (s, 0)), tmp_path / "a.gz")
+
+
+def test_what_a_ros_driver_left_at_zero_is_not_measured(tmp_path):
+    header = "%time,field.twist.twist.linear.x,field.twist.twist.angular.z"
+    path = table(tmp_path, "odom.csv", header, lambda s: (ns(s), 5, 0))
+    np.testing.assert_equal(read(SpeedSample, plain_imu(tmp_path), path)[0][0], SpeedSample(T0, 5))
