@@ -243,6 +243,10 @@ def _check_times(source: Source) -> None:
                 f"({_date(imu_first_t)} to {_date(imu_last_t)}) have no time in common; "
                 + (remedy or "all stamps must be Unix UTC seconds, of one drive")
             )
+        rows = source.channels[sensor].rows.middle()
+        if len(np.unique(np.nan_to_num(rows), axis=0)) > _MAX_ROWS_A_STAMP * len({*rows[:, 0]}):
+            message, remedy = "many rows share each t", "Save t with all its digits."
+            source.warn(Path(names[sensor]), f"{sensor}_same_stamps", message, remedy)
         starts_s, ends_s = imu_first_t - first_t, imu_last_t - last_t
         is_shifted = abs(ends_s - starts_s) < 0.1 * abs(starts_s)
         if is_shifted and abs(starts_s) > _SUSPECT_OFFSET_S[sensor]:

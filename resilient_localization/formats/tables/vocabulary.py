@@ -70,6 +70,7 @@ _NAMES = {
     "lat": "latitude locationlatitude gpslat gpslatitude",
     "lon": "longitude lng long locationlongitude gpslon gpslng gpslongitude",
     "alt": "altitudewgs84 altitude height elevation ele locationaltitude gpsalt gpsaltitude",
+    "status": "fixquality ggaquality gpsqual",
     "ros_status": "statusstatus",
     "ros_service": "statusservice",
     "satellites": "sats nsats numsv numsats satellitesused statussatellitesused",

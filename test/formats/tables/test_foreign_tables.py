@@ -364,3 +364,9 @@ def test_what_a_ros_driver_left_at_zero_is_not_measured(tmp_path):
     header = "%time,field.twist.twist.linear.x,field.twist.twist.angular.z"
     path = table(tmp_path, "odom.csv", header, lambda s: (ns(s), 5, 0))
     np.testing.assert_equal(read(SpeedSample, plain_imu(tmp_path), path)[0][0], SpeedSample(T0, 5))
+
+
+def test_stamps_that_a_spreadsheet_cut_to_a_few_digits_are_named(tmp_path):
+    plain_imu(tmp_path)
+    table(tmp_path, "gnss.csv", "t,lat,lon", lambda s: (f"{T0 + s:.7E}", *place(s)))
+    assert [notice.key for notice in read(Fix, tmp_path)[1].notices] == ["gnss_same_stamps"]
