@@ -29,7 +29,7 @@ setup(
         "scipy>=1.8.0",
     ],
     extras_require={
-        "fast": ["numba"],
+        "fast": ["numba>=0.57.1"],
         "hatanaka": ["hatanaka>=2.8.0"],
         "osm": ["osmium>=4.0.0"],
         "test": [
