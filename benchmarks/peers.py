@@ -62,10 +62,10 @@ def main():
     """Print the table."""
     try:
         import rclpy
+        from rclpy.experimental import EventsExecutor as Executor
     except ImportError:
         print("The benchmark of peers needs ROS 2.")
         return
-    from resilient_localization.nodes.support.process import Executor
 
     os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": "56"}
     drive = simulate_convoy(Convoy(DURATION_S, ()))

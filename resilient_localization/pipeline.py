@@ -6,29 +6,33 @@ from collections.abc import Iterable
 from math import isnan
 
 from .core.records import (
+    Aiding,
     AntennaMounting,
     Calibration,
     Course,
     Fix,
     ImuMounting,
     ImuSample,
+    Increment,
     JudgedFix,
     Notice,
     Record,
     Restart,
     SpeedSample,
 )
+from .fusion.filter.track import Track
 from .fusion.stage import GateStage
 from .health.screening import Screen
 from .motion.attitude import AttitudeStage
 from .motion.dead_reckoning import DeadReckoningStage
 from .motion.gyro_bias import GyroBiasStage
-from .motion.preintegration import Increment
 from .settings.localizer import Settings
 
 
 class Localizer:
     """Takes IMU samples, speeds and fixes in order of arrival, and returns poses and verdicts."""
+
+    _track_class: type[Track] = Track
 
     def __init__(
         self, settings: Settings | None = None, calibration: Calibration | None = None
@@ -91,7 +95,7 @@ class Localizer:
         self._attitude = AttitudeStage(self._settings, self._calibration)
         self._bias = GyroBiasStage(self._settings, self._calibration)
         self._reckoning = DeadReckoningStage(self._settings, self._calibration)
-        self._gate = GateStage(self._settings, self._calibration)
+        self._gate = GateStage(self._settings, self._calibration, self._track_class)
         self._stages = (self._attitude, self._bias, self._reckoning, self._gate)
         # Separate nodes each sum the samples for themselves; here one sum serves all.
         self._preintegrator = self._attitude.preintegrator
@@ -112,22 +116,26 @@ class Localizer:
         return self._preintegrator.pass_time(record.t) if isinstance(record, Fix) else None
 
     def _step(self, increment: Increment, outputs: list[Record]) -> None:
-        attitude = self._attitude.step(increment)
+        increment, attitude = self._attitude.step(increment)
+        if self._attitude.notices:
+            outputs += self._attitude.notices
+            self._attitude.notices = []
         odometry = self._reckoning.step(attitude)
-        outputs += (attitude, odometry)
-        from_gate = self._gate.step(odometry)
+        outputs += (increment, attitude, odometry)
+        from_gate = self._gate.step(odometry, increment)
         if len(from_gate) > 1:  # more than the pose
             self._feed_back(from_gate)
         outputs += from_gate
         if bias := self._bias.step(increment, attitude):
             self._attitude.add(bias)
-            self._gate.add(bias)
             outputs.append(bias)
 
     def _feed_back(self, from_gate: list[Record]) -> None:
         for record in from_gate:
             if type(record) is Course:
                 self._attitude.add_course(record)
+            elif type(record) is Aiding:
+                self._attitude.add_aiding(record)
 
 
 def _first(values: list[float]) -> float:

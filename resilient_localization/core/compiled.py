@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
+from glob import escape, glob
+import zlib
 from collections.abc import Callable
+from types import FunctionType, ModuleType
 from typing import Any, Generic, ParamSpec, TypeVar
 
 P = ParamSpec("P")
@@ -46,13 +49,46 @@ def enable() -> bool:
         register_jitable(_helpers.pop())
     for kernel in _kernels:
         try:
-            kernel.run = kernel.compiled = kernel.compiled or njit(cache=True)(kernel.source)
+            if kernel.compiled is None:
+                # numba's cache goes by the name, and sees no change outside the kernel's own file.
+                kernel.source.__qualname__ += f"_{_digest(kernel.source)}"
+                kernel.compiled = njit(cache=True)(kernel.source)
+            kernel.run = kernel.compiled
         except RuntimeError:  # no folder to cache in, and compiling at every start does not pay
             return False
     return True
+
+
+def is_cached() -> bool:
+    """Whether, after `enable`, the filters have been compiled before and need only be loaded."""
+    cached = [
+        bool(glob(f"{escape(stats.cache_path)}/*{kernel.source.__qualname__}-*.nbi"))
+        for kernel in _kernels
+        if (stats := getattr(kernel.compiled, "stats", None))
+    ]
+    return sum(cached) > len(cached) / 2  # no drive needs them all
 
 
 def disable() -> None:
     """Go back to plain numpy."""
     for kernel in _kernels:
         kernel.run = kernel.source
+
+
+def _digest(function: Callable[..., Any]) -> str:
+    """A checksum of a function's code, and of the constants and functions that it names."""
+    code, scope = function.__code__, function.__globals__
+    modules = [scope[name] for name in code.co_names if isinstance(scope.get(name), ModuleType)]
+    ours = [
+        vars(module) for module in modules if module.__name__.startswith(__name__.split(".")[0])
+    ]
+    parts = [
+        code.co_code.hex(),
+        repr([each for each in code.co_consts if isinstance(each, float | int)]),
+    ]
+    for value in (names.get(name) for name in code.co_names for names in (scope, *ours)):
+        if isinstance(value, FunctionType):
+            parts.append(_digest(value))
+        elif isinstance(value, float | int) or hasattr(value, "tolist") and not callable(value):
+            parts.append(repr(value))
+    return f"{zlib.crc32(''.join(parts).encode()):08x}"

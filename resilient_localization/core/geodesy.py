@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 
+GRAVITY_MPS2 = 9.80665
 SEMI_MAJOR_M = 6378137.0
 ECCENTRICITY2 = 6.69437999014e-3
 

@@ -146,6 +146,27 @@ class JudgedFix(NamedTuple):
     verdict: Verdict
 
 
+class Increment(NamedTuple):
+    """The sensors' means over the `dt_s` that end at `t`, on body axes: `imu/increment`.
+
+    No bias is taken out, and nothing in it comes from the fixes. NaN where nothing measured it.
+    """
+
+    t: float
+    dt_s: float
+    rate_rps: Vector3
+    force_mps2: Vector3
+    wheel_mps: float
+    wheel_yaw_rate_rps: float
+    rate_noise: Vector3  # squared density of what vibration adds, rad^2/s
+    force_noise: Vector3  # likewise, m^2/s^3
+    wheel_period_s: float = 0.0
+    wheels_changed: bool = True  # whether their latest reading differs from the one before
+    imu_position_body_m: Vector3 = (0.0, 0.0, 0.0)
+    standing: bool = False
+    unsteered_mps: complex = 0j  # left + 1j * up, where another package's odometry shows it
+
+
 class Attitude(NamedTuple):
     """base_link's orientation and motion: `imu/data`, and the speed on `imu/speed`.
 
@@ -194,6 +215,16 @@ class Course(NamedTuple):
     var_yaw_rad2: float
     speed_mps: float
     var_speed_mps2: float
+
+
+class Aiding(NamedTuple):
+    """What the gate knows of the motion, for dead reckoning to go on with: `gps/aiding`."""
+
+    t: float
+    speed_mps: float  # forward, on the wheels' scale
+    var_speed_mps2: float
+    wheels_sound: bool
+    yaw_rate_rps: float  # NaN while the gyro is sound
 
 
 class Datum(NamedTuple):
@@ -288,10 +319,12 @@ Record = (
     | SavedPose
     | RouteLine
     | JudgedFix
+    | Increment
     | Attitude
     | GyroBias
     | LocalOdometry
     | Course
+    | Aiding
     | Datum
     | Pose
     | ModeWeights

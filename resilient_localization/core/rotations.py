@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from math import asin, atan2, cos, pi, sin, sqrt
+from math import asin, atan2, cos, hypot, pi, sin, sqrt
+
+import numpy as np
 
 from .compiled import helper
+from .geodesy import Array
 from .records import Quaternion, Vector3
 
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
@@ -73,6 +76,7 @@ def to_rotation_vector(q: Quaternion) -> Vector3:
     return (k * x, k * y, k * z)
 
 
+@helper
 def from_rpy(roll_rad: float, pitch_rad: float, yaw_rad: float) -> Quaternion:
     """Roll about x, then pitch about y, then yaw about z, all on fixed axes."""
     sr, cr = sin(roll_rad / 2), cos(roll_rad / 2)
@@ -98,3 +102,22 @@ def to_rpy(q: Quaternion) -> Vector3:
         asin(sin_pitch),
         atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
     )
+
+
+@helper
+def matrix(q: Quaternion) -> Array:
+    """The rotation as a matrix."""
+    x, y, z, w = q
+    return np.array(
+        (
+            (1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
+            (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
+            (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
+        )
+    )
+
+
+def tilt_of(force_mps2: Vector3) -> tuple[float, float]:
+    """The roll and pitch of an accelerometer that reads this at rest."""
+    x, y, z = force_mps2
+    return atan2(y, z), atan2(-x, hypot(y, z))

@@ -1,139 +1,146 @@
-"""Puts each fix at its own stamp: an early one waits, and a late one rewinds the gate."""
+"""Puts each measurement at its own stamp: an early one waits, and a late one rewinds the gate."""
 
 from __future__ import annotations
 
-from bisect import bisect_left, bisect_right, insort
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
+from math import nan
 from typing import NamedTuple
 
-from ..core.records import Fix, Vector3
-from .filter.measurement import FixMeasurement
-from .gates.plain import Gate, Judgement
-from .odometry_samples import OdometrySample, between
+from ..core.records import Fix, HeadingSample, Increment, RouteLine
+from .filter.step import summed
+from .gates.gate import Gate, Judgement
 
-# Covariance work runs at each fix, and at least this often: sooner while the speed is in doubt.
-STEP_S, DOUBTFUL_STEP_S = 0.3, 0.1
-DOUBTFUL_MPS = 0.1
-SNAPSHOT_S = 0.5
+Timed = Fix | HeadingSample | RouteLine
+
+STEP_S = 0.3  # covariance work runs at each measurement, and at least this often
+SAME_TIME_S = 0.002
+NEAR_S = 0.06  # a heading or a route line this soon after a step is taken with no step of its own
 TOO_EARLY = "comes before the first IMU or wheel data"
 
 
 class _Snapshot(NamedTuple):
-    t: float
+    t: float  # all that is stamped up to here has been taken
     gate: Gate
 
 
 class Sequencer:
-    """Keeps the recent samples and fixes, and the gate as it was."""
+    """Keeps the recent increments and measurements, and the gate as it was."""
 
     def __init__(
-        self,
-        gate: Gate,
-        max_delay_s: float,
-        judged: Callable[[FixMeasurement, Judgement], None],
+        self, gate: Gate, max_delay_s: float, judged: Callable[[Fix, Judgement], None]
     ) -> None:
         self.gate = gate
-        self.antenna_body_m: Vector3 = (0.0, 0.0, 0.0)
-        self._keep_s, self._start_t = max_delay_s, gate.track.at.t
-        self._judged = judged
-        self.now = gate.track.at  # the newest sample
-        self._samples = [self.now]
-        self._fixes: list[Fix] = []  # in stamp order; those from `_next` on are still to be judged
+        self.now_t = self._start_t = gate.track.t
+        self._keep_s, self._judged = max_delay_s, judged
+        self._increments: list[Increment] = []
+        self._stamps: list[float] = []  # theirs
+        self._timed: list[Timed] = []  # in stamp order; those from `_next` on are still to be taken
         self._next = 0
         self._fresh: set[float] = set()  # stamps of the fixes that have had no verdict yet
-        self._biases: dict[float, tuple[float, float]] = {}
-        self._snapshots: list[_Snapshot] = []
-        self.forget()
+        self._snapshots = [_Snapshot(self.now_t, gate.copy())]
+
+    def catch_up(self) -> Gate:
+        """The gate at the present, for a change that no rewind may undo: `forget` must follow."""
+        self._advance(self.now_t)
+        return self.gate
 
     def forget(self) -> None:
         """Never rewind to before the gate's present."""
-        self._snapshots = [_Snapshot(self.gate.track.at.t, self.gate.copy())]
+        self._snapshots = [_Snapshot(self.gate.track.t, self.gate.copy())]
 
-    def add_sample(self, sample: OdometrySample, bias: tuple[float, float] | None) -> None:
-        """Move on, with a gyro bias and its variance if one was measured at standstill."""
-        self.now = sample
-        self._samples.append(sample)
-        if bias:
-            self._biases[sample.t] = bias
-        self._play(len(self._samples) - 1)
+    def pending(self) -> list[Increment]:
+        """The increments that end after the gate's time."""
+        return self._increments[bisect_right(self._stamps, self.gate.track.t) :]
 
-    def add_fix(self, fix: Fix) -> str:
-        """Take a fix, or say why not."""
-        oldest_t = max(self._snapshots[0].t, self.now.t - self._keep_s)
-        if fix.t < oldest_t:
-            late_s = self.now.t - fix.t
-            return f"arrived {late_s:.1f} s late" if fix.t >= self._start_t else TOO_EARLY
-        index = bisect_left(self._fixes, (fix.t,))
-        if index < len(self._fixes) and self._fixes[index].t == fix.t:
+    def add_increment(self, increment: Increment) -> None:
+        """Move on."""
+        self.now_t = increment.t
+        self._increments.append(increment)
+        self._stamps.append(increment.t)
+        self._play(increment)
+
+    def add(self, record: Timed) -> str:
+        """Take a measurement, or say why not."""
+        t = record.t
+        if t < max(self._snapshots[0].t, self.now_t - self._keep_s):
+            return f"arrived {self.now_t - t:.1f} s late" if t >= self._start_t else TOO_EARLY
+        first, index = (find(self._timed, t, key=_stamp) for find in (bisect_left, bisect_right))
+        if any(type(each) is type(record) for each in self._timed[first:index]):
             return "repeats the stamp of an earlier fix"
-        insort(self._fixes, fix, key=_stamp)
-        self._fresh.add(fix.t)
-        if fix.t <= self.now.t:
-            self._rewind(fix.t)
+        self._timed.insert(index, record)
+        if type(record) is Fix:
+            self._fresh.add(t)
+        if t <= self.now_t:
+            self._rewind(t, index)
         return ""
 
     def drop_waiting(self, before_t: float) -> list[Fix]:
-        """Give up, and return, the waiting fixes stamped before this time."""
-        end = max(bisect_left(self._fixes, (before_t,)), self._next)
-        dropped = self._fixes[self._next : end]
-        del self._fixes[self._next : end]
+        """Give up the waiting measurements stamped before this time, and return the fixes."""
+        if self._next == len(self._timed):
+            return []
+        end = max(bisect_left(self._timed, before_t, key=_stamp), self._next)
+        dropped = [each for each in self._timed[self._next : end] if isinstance(each, Fix)]
+        del self._timed[self._next : end]
         self._fresh.difference_update(fix.t for fix in dropped)
         return dropped
 
-    def _rewind(self, t: float) -> None:
-        del self._snapshots[max(bisect_left(self._snapshots, t, key=_stamp), 1) :]
-        start_t, gate = self._snapshots[-1]
-        self.gate = gate.copy()
-        self._next = bisect_right(self._fixes, start_t, key=_stamp)
-        if t == start_t:
-            self._next -= 1
-            self._judge(self._fixes[self._next])
-        for index in range(bisect_right(self._samples, start_t, key=_stamp), len(self._samples)):
-            self._play(index)
+    def _rewind(self, t: float, index: int) -> None:
+        if index < self._next or t < self.gate.track.t:
+            del self._snapshots[max(bisect_left(self._snapshots, t, key=_stamp), 1) :]
+            start_t, gate = self._snapshots[-1]
+            self.gate = gate.copy()
+            self._next = min(bisect_right(self._timed, start_t, key=_stamp), index)
+        for increment in self._increments[bisect_left(self._stamps, self.gate.track.t) :]:
+            self._play(increment)
 
-    def _play(self, index: int) -> None:
-        sample, fixes, gate = self._samples[index], self._fixes, self.gate
-        t = sample.t
-        while self._next < len(fixes) and fixes[self._next].t <= t:
-            gate.advance(between(self._samples[index - 1], sample, fixes[self._next].t))
-            self._judge(fixes[self._next])
-        bias = self._biases.get(t)
-        due_s = t - gate.track.at.t + (t - self._samples[index - 1].t) / 2
-        if (
-            bias
-            or due_s > STEP_S
-            or (
-                due_s > DOUBTFUL_STEP_S
-                and (sample.sigma_speed_mps > DOUBTFUL_MPS or gate.is_unsettled())
-            )
-        ):
-            gate.advance(sample)
-            if bias:
-                gate.track.stand(*bias)
-        if gate.track.at.t - self._snapshots[-1].t >= SNAPSHOT_S:
-            self._snapshots.append(_Snapshot(gate.track.at.t, gate.copy()))
-            if t == self.now.t:
-                self._prune()
+    def _play(self, increment: Increment) -> None:
+        timed, t = self._timed, increment.t
+        while self._next < len(timed) and timed[self._next].t <= t:
+            record = timed[self._next]
+            self._next += 1
+            if isinstance(record, Fix):
+                judgement = self.gate.duplicate(record)
+                if judgement is None:
+                    self._advance(record.t)
+                    judgement = self.gate.take_fix(record)
+                if record.t in self._fresh:
+                    self._fresh.remove(record.t)
+                    self._judged(record, judgement)
+            else:
+                self._advance(record.t, NEAR_S)
+                if isinstance(record, HeadingSample):
+                    self.gate.take_heading(record)
+                else:
+                    self.gate.take_route(record)
+            self._remember(record.t)
+        if t - self.gate.track.t > STEP_S - increment.dt_s / 2:
+            self._advance(t)
+            self._remember(t)
 
-    def _judge(self, fix: Fix) -> None:
-        self._next += 1
-        measurement = FixMeasurement.of(fix, self.gate.track.at, self.antenna_body_m)
-        judgement = self.gate.judge(measurement)
-        if fix.t in self._fresh:
-            self._fresh.remove(fix.t)
-            self._judged(measurement, judgement)
+    def _advance(self, t: float, least_s: float = SAME_TIME_S) -> None:
+        track, stamps = self.gate.track, self._stamps
+        if t - track.t > least_s:
+            increments = self._increments[
+                bisect_right(stamps, track.t) : bisect_left(stamps, t) + 1
+            ]
+            rate_rps = track.step.last.rate_rps[2] if track.t > self._start_t else nan
+            self.gate.advance(summed(increments, track.t, t, rate_rps))
 
-    def _prune(self) -> None:
+    def _remember(self, t: float) -> None:
         snapshots = self._snapshots
-        while len(snapshots) > 1 and snapshots[1].t < self.now.t - self._keep_s:
-            del snapshots[0]
-        start_t = snapshots[0].t
-        del self._samples[: max(bisect_right(self._samples, start_t, key=_stamp) - 1, 0)]
-        old = bisect_left(self._fixes, start_t, key=_stamp)
-        del self._fixes[:old]
-        self._next -= old
-        self._biases = {t: bias for t, bias in self._biases.items() if t > start_t}
+        snapshots.append(_Snapshot(t, self.gate.copy()))
+        # Pruning waits for a second's worth, and never runs in the middle of a replay.
+        if self.now_t - t < STEP_S and snapshots[0].t < self.now_t - self._keep_s - 1.0:
+            del snapshots[
+                : max(bisect_left(snapshots, self.now_t - self._keep_s, key=_stamp) - 1, 0)
+            ]
+            old = bisect_left(self._stamps, snapshots[0].gate.track.t)
+            del self._stamps[:old], self._increments[:old]
+            old = bisect_left(self._timed, snapshots[0].t, key=_stamp)
+            del self._timed[:old]
+            self._next -= old
 
 
-def _stamp(item: Fix | OdometrySample | _Snapshot) -> float:
+def _stamp(item: Timed | _Snapshot) -> float:
     return item.t

@@ -1,78 +1,150 @@
-"""From a track to poses, with the protection level."""
+"""From the bank to poses: the leader, carried on by each increment until the next step."""
 
 from __future__ import annotations
 
 from cmath import rect
-from math import nan, sqrt
+from collections.abc import Sequence
+from math import cos, nan, pi, sin, sqrt
 
 from ..core import rotations
+from ..core.geodesy import GRAVITY_MPS2
 from ..core.kalman import largest_variance
-from ..core.records import LocalOdometry, Pose
-from .filter import map_model as model
+from ..core.records import Fix, Increment, LocalOdometry, Pose, Quality
+from ..settings.localizer import UNSET
+from . import integrity
+from .filter import state
+from .filter.fix_noise import PRECISE_SIGMA_M
 from .filter.track import Track
-from .odometry_samples import OdometrySample
+from .gates import headings
+from .gates.faults import Hypothesis
 
-HPL_SIGMAS = 3.4  # 3.03 holds 99 % of a Gaussian error; real tails are longer
 LATENCY_SHARE = 0.25  # the sigma of a learned latency: the wheels' own hides some of it
+LEAST_LATENCY_S, SHOWN_S, UNSHOWN_S = 0.015, 0.055, 0.07
+UNFELT_MPS2, FELT_MPS2 = 1.0, 0.1  # the sigma of the acceleration since the step
 NO_VARIANCE = (nan, nan, nan)
 
 
-class PoseOutput:
-    """A track read once after a step. It serves every pose until the next step.
+def fix_latency_s(track: Track) -> float:
+    """How much older than their stamps the fixes are, by the word of both the IMU and the wheels.
 
-    `reach_m` is the radius that holds the rivals, and `back_m` leads to a track that was left.
+    Only differences between delays can be seen. Centimetre fixes are never taken to be early.
     """
+    if not (track.has_wheels and track.has_gyro):
+        return 0.0
+    x, cov, imu, wheels = track.x, track.cov, state.IMU_DELAY, state.WHEEL_DELAY
+    by_imu, by_wheels = -x.item(imu), -x.item(imu) - x.item(wheels)
+    sigma_s = sqrt(cov.item(imu, imu))
+    is_shown = max(0.0, min((UNSHOWN_S - sigma_s) / (UNSHOWN_S - SHOWN_S), 1.0))
+    if track.receiver.claim_m > PRECISE_SIGMA_M:
+        return sorted((0.0, by_imu, by_wheels))[1] * is_shown
+    latency_s = min(by_imu, by_wheels)
+    return (
+        latency_s * is_shown * max(0.0, min((latency_s - 3 * sigma_s) / LEAST_LATENCY_S - 1, 1.0))
+    )
 
-    def __init__(self, track: Track, reach_m: float, back_m: complex) -> None:
-        self.at = track.at
-        self._track, self._reach_m, self._back_m = track, reach_m, back_m
+
+class PoseOutput:
+    """The bank, read once after a step. Level vectors are complex numbers."""
+
+    def __init__(self, hypotheses: Sequence[Hypothesis], used_fix: Fix | None) -> None:
+        self.hypotheses, leader = hypotheses, hypotheses[0]
+        self._track = track = leader.track
         self._x = x = track.x.tolist()
-        self._gain = model.gain(x[model.HEADING], x[model.SCALE], track.aligned)[0]
-        self._turn_rad, self._scale = track.turn_rad(), track.scale()[0]
-        self._latency_s = track.fix_latency_s()
-        self._var_yaw_rad2 = track.heading_variance_rad2()
-        self._spread_m2 = (*track.level_covariance_m2(), track.cov.item(model.UP, model.UP))
+        self._t, self._fix = track.t, used_fix
+        self.heading_known = headings.is_known(hypotheses)
+        self._var_yaw_rad2 = headings.variance_rad2(hypotheses)
+        self._latency_s = fix_latency_s(track)
+        self._place_m, self._height_m = leader.position_m(), x[state.UP]
+        self._yaw_rad, self._rate_rps = x[state.YAW], track.kinematics.rate_rps[2]
+        roll, pitch = x[state.ROLL], x[state.PITCH]
+        sr, cr, sp, self._cp = sin(roll), cos(roll), sin(pitch), cos(pitch)
+        vx, vy, vz = x[state.VELOCITY : state.ROLL]
+        up = sr * vy + cr * vz
+        self._velocity_mps = complex(self._cp * vx + sp * up, cr * vy - sr * vz)
+        self._climb_mps = self._cp * up - sp * vx
+        bias = complex(x[state.FORCE_BIAS], x[state.FORCE_BIAS + 1])
+        self._at_rest_mps2 = GRAVITY_MPS2 * complex(-sp, sr * self._cp) + bias
+        self._push_mps2 = complex(*track.kinematics.acceleration_mps2[:2])
+        self._arm_m = track.pair(state.ANTENNA_ARM) - track.pair(state.IMU_ARM)
 
-    def pose(self, now: OdometrySample, odometry: LocalOdometry) -> Pose:
-        """The track, carried on to this sample and its odometry."""
-        track, x, at = self._track, self._x, self.at
-        roll_rad, pitch_rad, yaw_rad = odometry.rpy_rad
-        rpy = (roll_rad, pitch_rad, rotations.wrapped(yaw_rad + self._turn_rad))
-        scale, var_yaw, bias_rps = self._scale, self._var_yaw_rad2, x[model.BIAS]
-        speed_mps = odometry.speed_mps * scale
+        reach_m, far_m = integrity.reach(hypotheses)
+        east, north, cov = track.level_covariance_m2()
+        unseen_m2 = integrity.unseen_m2(track)
+        if not self.heading_known:  # base_link may be on any side of the antenna
+            unseen_m2 += abs(complex(*track.antenna_body_m[:2])) ** 2 * min(self._var_yaw_rad2, 0.5)
+        east, north = east + unseen_m2, north + unseen_m2
+        self._reach_m, self._worst_m2 = reach_m, largest_variance(east, north, cov)
+        # The farthest likely place lies under three sigmas away.
+        self._spread_m2 = (
+            east + far_m.real**2 / 8,
+            north + far_m.imag**2 / 8,
+            cov + far_m.real * far_m.imag / 8,
+        )
+        self._var_up_m2 = track.cov.item(state.UP, state.UP) + 4 * unseen_m2
+        self._var_speed_mps2 = track.cov.item(state.VELOCITY, state.VELOCITY)
+
+    def carry(self, increment: Increment) -> None:
+        """Move on to the increment's end."""
+        track, x, dt_s = self._track, self._x, increment.t - self._t
+        (p, q, r), velocity_mps, push_mps2 = increment.rate_rps, self._velocity_mps, 0j
+        lead_s = dt_s / 2 + track.has_gyro * x[state.IMU_DELAY]
+        r = r - x[state.YAW_BIAS] if track.has_gyro and r == r else self._rate_rps
+        if track.is_strapdown and (force := complex(*increment.force_mps2[:2])) == force:
+            tilting = GRAVITY_MPS2 * complex(x[state.GYRO_BIAS + 1] - q, p - x[state.GYRO_BIAS])
+            self._at_rest_mps2 += tilting * dt_s
+            push_mps2 = force - self._at_rest_mps2 + tilting * dt_s / 2 - 1j * r * velocity_mps
+        elif dt_s < 0.5:
+            push_mps2 = self._push_mps2
+        if push_mps2 != push_mps2 or (increment.standing and not track.left_out):
+            push_mps2 = 0j
+        mean_mps = velocity_mps + push_mps2 * dt_s / 2 + 1j * r * self._arm_m
+        self._place_m += rect(dt_s, self._yaw_rad + r * lead_s) * mean_mps
+        if track.has_force:
+            self._place_m += rect(dt_s * x[state.IMU_DELAY], self._yaw_rad) * push_mps2
+        self._height_m += self._climb_mps * dt_s
+        self._velocity_mps += push_mps2 * dt_s
+        self._t, self._yaw_rad, self._rate_rps = increment.t, self._yaw_rad + r * dt_s, r
+
+    def pose(self, odometry: LocalOdometry) -> Pose:
+        """The pose that goes with this odometry, once `carry` has reached its stamp."""
+        track, x, t, fix = self._track, self._x, odometry.t, self._fix
+        lead_s, late_s = x[state.IMU_DELAY] + self._latency_s, self._latency_s
+        yaw_rad = self._yaw_rad - x[state.MOUNT_YAW] + self._rate_rps * lead_s
+        rpy = (odometry.rpy_rad[0], odometry.rpy_rad[1], (yaw_rad + pi) % (2 * pi) - pi)
+        scale, bias_rps = 1 / abs(x[state.WHEEL_GAIN]), x[state.YAW_BIAS]
+        speed_mps, var_yaw = odometry.speed_mps * scale, self._var_yaw_rad2
         if not track.located:
             unknown = (nan, nan, nan, rpy, speed_mps, NO_VARIANCE, nan, var_yaw, nan)
-            return Pose(now.t, False, *unknown, False, scale, bias_rps, odometry)
+            return Pose(t, False, *unknown, False, scale, bias_rps, odometry)
 
-        dt_s, sigma_mps = now.t - at.t, now.sigma_speed_mps
-        step_m = complex(now.x_m - at.x_m, now.y_m - at.y_m)
-        late_m = now.speed_mps * self._latency_s
-        step_m += rect((x[model.SLIP] + x[model.SPEED] * sigma_mps) * dt_s + late_m, yaw_rad)
-        place_m = complex(x[model.EAST], x[model.NORTH]) + self._gain * step_m
-        lat_deg, lon_deg = track.plane.geodetic(place_m)
-        var_east, var_north, cov, var_up = self._spread_m2
-        since_m2 = (sigma_mps * dt_s) ** 2 + (LATENCY_SHARE * late_m) ** 2
-        since_m2 += min(var_yaw, 1.0) * abs(step_m) ** 2
-        var_east, var_north = var_east + since_m2, var_north + since_m2
-        hpl_m = HPL_SIGMAS * sqrt(largest_variance(var_east, var_north, cov))
-        if back_m := self._back_m:  # the track that lost lies two sigmas away
-            hpl_m += abs(back_m)
-            var_east, var_north = var_east + back_m.real**2 / 4, var_north + back_m.imag**2 / 4
-            cov += back_m.real * back_m.imag / 4
+        place_m, height_m = self._place_m, self._height_m
+        if late_s:
+            turn_rad = self._rate_rps * (lead_s - late_s / 2)
+            place_m += rect(late_s, self._yaw_rad + turn_rad) * self._velocity_mps
+        if track.antenna_body_m != UNSET:
+            east, north, up = rotations.rotated(rotations.from_rpy(*rpy), track.antenna_body_m)
+            place_m, height_m = place_m - complex(east, north), height_m - up
+        dt_s, speed2 = t - track.t, abs(self._velocity_mps) ** 2
+        push_mps2 = FELT_MPS2 if track.has_force else UNFELT_MPS2
+        since_m2 = dt_s**2 * (self._var_speed_mps2 + (push_mps2 * dt_s / 2) ** 2)
+        since_m2 += speed2 * (min(var_yaw, 1.0) * dt_s**2 + (LATENCY_SHARE * late_s) ** 2)
+        hpl_m = integrity.HPL_SIGMAS * sqrt(self._worst_m2 + since_m2)
+        east, north, cov = self._spread_m2
         return Pose(
-            now.t,
+            t,
             True,
-            lat_deg,
-            lon_deg,
-            x[model.UP] + now.z_m - at.z_m,
+            *track.plane.geodetic(place_m),
+            height_m,
             rpy,
             speed_mps,
-            (var_east, var_north, var_up),
+            (east + since_m2, north + since_m2, self._var_up_m2),
             cov,
             var_yaw,
             hpl_m if hpl_m > self._reach_m else self._reach_m,
-            track.aligned,
+            self.heading_known,
             scale,
             bias_rps,
             odometry,
+            t - fix.t if fix else nan,
+            fix.quality if fix else Quality.UNKNOWN,
         )

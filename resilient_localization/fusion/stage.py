@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, deque
 from math import inf, isnan, nan
 
 from ..core.records import (
@@ -9,28 +10,28 @@ from ..core.records import (
     Calibration,
     Datum,
     Fix,
-    GyroBias,
+    Increment,
     InitialPose,
     JudgedFix,
-    Level,
     LocalOdometry,
-    Notice,
     Pose,
     Record,
     Reset,
+    SavedPose,
     Verdict,
 )
-from ..motion.gyro_bias import STANDING_NOISE, WINDOW_S
 from ..settings.localizer import UNSET, Settings
-from .course import CourseMeter
-from .filter.measurement import FixMeasurement
+from . import feedback
+from .filter import state
 from .filter.track import Track
+from .foreign_odometry import increment_between
+from .gates import given
+from .gates.gate import ChiSquaredGate, Gate, Judgement
 from .gates.model_error import ModelErrorGate
-from .gates.plain import ChiSquaredGate, Gate, Judgement
 from .gates.resilient import ResilientGate
-from .odometry_samples import OdometrySample, before, following
-from .out_of_sequence import Sequencer
-from .pose_output import PoseOutput
+from .notices import Notices
+from .out_of_sequence import Sequencer, Timed
+from .pose_output import PoseOutput, fix_latency_s
 
 GATE_CLASSES: dict[str, type[Gate]] = {
     "resilient": ResilientGate,
@@ -41,20 +42,16 @@ GATE_CLASSES: dict[str, type[Gate]] = {
 
 LONGEST_WAIT_S = 5.0
 FIRST_INCREMENT_S = 0.2  # the first odometry comes an increment after the first samples
-HEADING_OVERDUE_M = 100.0
+MAX_WAITING = 1000  # increments ahead of their odometry, or records from before the first
+KNOWN_SCALE = 0.01
 NO_ODOMETRY = "no IMU or wheel data reaches its stamp"
-
-HEADING_FOUND = (Level.OK, "The heading was found from the track.", "")
-HEADING_OPEN = (Level.WARN, "The heading is not known yet: it takes a few metres of driving.", "")
-HEADING_OVERDUE = (
-    Level.WARN,
-    "The heading is still not known after much driving.",
-    "Check that fixes come in, and that the gyro and the wheel speed follow the vehicle.",
-)
 
 
 class GateStage:
-    """Takes odometry and fixes, and gives a pose for each odometry and a verdict for each fix."""
+    """Takes odometry and fixes, and gives a pose for each odometry and a verdict for each fix.
+
+    It moves by the `Increment` of each odometry's stamp, or else by that odometry itself.
+    """
 
     def __init__(
         self,
@@ -65,58 +62,54 @@ class GateStage:
         self._settings, self._track_class = settings, track_class
         self._calibration = calibration or Calibration()
         self._antenna_body_m = settings.antenna_position_m
-        saved_rps = self._calibration.gyro_bias_body_rps[2]
-        self._bias_z_rps = 0.0 if isnan(saved_rps) else saved_rps
-        self._standing_bias: tuple[float, float] | None = None
-        self._moved_t = self._bias_t = nan
-        self.timeline: Sequencer | None = None
-        self._early: list[Fix | InitialPose] = []  # from before the first odometry
-        self._course = CourseMeter()
+        self.sequencer: Sequencer | None = None
+        self._increments: deque[Increment] = deque(maxlen=MAX_WAITING)
+        self._early: deque[Timed | InitialPose | SavedPose] = deque(maxlen=MAX_WAITING)
+        self._notices = Notices(settings)
         self._outputs: list[Record] = []
         self._datum: Datum | None = None
-        self._heading: tuple[Level, str, str] | None = None
-        self._heading_known_m = 0.0
         self._output: PoseOutput | None = None
         self._pose: Pose | None = None
-        self._counts = {"fixes_used": 0, "fixes_refused": 0, "resets": 0}
+        self._counts = Counter({"fixes_used": 0, "fixes_refused": 0, "resets": 0})
         self._last: dict[str, float | str] = {}
+        self._verdicts: dict[str, Verdict] = {}
 
     def add(self, record: Record) -> list[Record]:
         """Take one record."""
         if isinstance(record, LocalOdometry):
-            return self.step(record)
-        if isinstance(record, Fix):
-            self._add_fix(record)
-        elif isinstance(record, GyroBias):
-            self._add_bias(record)
-        elif isinstance(record, InitialPose):
-            self._place(record)
+            waiting = self._increments
+            while waiting and waiting[0].t < record.t - 1e-5:
+                waiting.popleft()
+            is_paired = bool(waiting) and waiting[0].t < record.t + 1e-5
+            return self.step(record, waiting.popleft()._replace(t=record.t) if is_paired else None)
+        if isinstance(record, Increment):
+            self._increments.append(record)
+        elif isinstance(record, Timed | InitialPose | SavedPose):
+            self._add_measured(record)
         elif isinstance(record, AntennaMounting) and self._settings.antenna_position_m == UNSET:
-            self._antenna_body_m = record.position_body_m
+            self._mount(record)
         outputs, self._outputs = self._outputs, []
         return outputs
 
-    def step(self, odometry: LocalOdometry) -> list[Record]:
-        """Move on to the odometry's stamp, judging the fixes up to it."""
-        timeline = self.timeline
-        if timeline is None:
-            timeline = self._start(following(None, odometry, 0.0))
-        elif odometry.t <= (last := timeline.now).t:
+    def step(self, odometry: LocalOdometry, increment: Increment | None) -> list[Record]:
+        """Move on to the odometry's stamp, judging the measurements up to it."""
+        sequencer = self.sequencer
+        if sequencer and odometry.t <= sequencer.now_t:
             return []
+        increment = increment or increment_between(self._pose and self._pose.odometry, odometry)
+        if sequencer is None:
+            sequencer = self._start(increment)
         else:
-            sample = following(last, odometry, self._bias_z_rps)
-            if sample.moving_s > last.moving_s:
-                self._moved_t = odometry.t
-            timeline.add_sample(sample, self._standing_bias)
-            self._standing_bias = None
-        gate, now, output = timeline.gate, timeline.now, self._output
-        if output is None or output.at is not gate.track.at:
-            output = self._output = PoseOutput(gate.track, gate.rival_reach_m(), gate.overruled_m())
-        self._pose = pose = output.pose(now, odometry)
-        if pose.heading_known and self._heading is HEADING_FOUND:
-            self._heading_known_m = now.distance_m
-        elif pose.located:
-            self._report_heading(pose, now.distance_m)
+            sequencer.add_increment(increment)
+        gate, output = sequencer.gate, self._output
+        if output and output.hypotheses is gate.bank.hypotheses:
+            output.carry(increment)
+        else:
+            output = self._output = PoseOutput(gate.bank.hypotheses, gate.used_fix)
+            for each in sequencer.pending():
+                output.carry(each)
+            self._after_step(gate, output.heading_known)
+        self._pose = pose = output.pose(odometry)
         outputs, self._outputs = self._outputs, []
         outputs.append(pose)
         return outputs
@@ -131,91 +124,104 @@ class GateStage:
         """Counts, the last verdict and reset, and what has been learned."""
         status: dict[str, float | str] = {"gate": self._settings.gate, **self._counts, **self._last}
         pose = self._pose
-        if pose and pose.located and self.timeline:
-            track = self.timeline.gate.track
+        if pose and pose.located and self.sequencer:
+            hypotheses = self.sequencer.gate.bank.hypotheses
+            track, x = hypotheses[0].track, hypotheses[0].track.x.tolist()
             status |= {
                 "heading": "known" if pose.heading_known else "unknown",
                 "hpl_m": pose.hpl_m,
                 "wheel_scale": pose.wheel_scale,
-                "fix_latency_s": track.fix_latency_s(),
-                "receiver_error_over_claim": abs(complex(track.noise.white, track.noise.wander)),
+                "fix_latency_s": fix_latency_s(track),
+                "receiver_error_over_claim": abs(
+                    complex(track.receiver.white, track.receiver.wander)
+                ),
+                "hypotheses": len(hypotheses),
+                "fault_modes": ", ".join(f.mode.name for f in hypotheses[0].faults) or "none",
+                "imu_delay_s": x[state.IMU_DELAY],
+                "wheel_delay_s": x[state.IMU_DELAY] + x[state.WHEEL_DELAY],
             }
         return status
 
     def calibration(self) -> Calibration:
         """The wheel scale, once the drive has shown it."""
-        if self.timeline:
-            scale, variance = self.timeline.gate.track.scale()
-            if variance < 0.01**2:
-                return Calibration(wheel_scale=scale)
+        if self.sequencer:
+            track, gain = self.sequencer.gate.track, state.WHEEL_GAIN
+            if track.cov[gain, gain] < KNOWN_SCALE**2 and track.located:
+                return Calibration(wheel_scale=1 / abs(track.x.item(gain)))
         return Calibration()
 
-    def _start(self, first: OdometrySample) -> Sequencer:
+    def _start(self, first: Increment) -> Sequencer:
         track = self._track_class(
-            before(first, FIRST_INCREMENT_S), self._calibration, self._bias_z_rps
+            first.t - 2 * FIRST_INCREMENT_S, first.force_mps2, self._calibration
         )
+        if self._antenna_body_m != UNSET:
+            track.mount_antenna(self._antenna_body_m)
         gate = GATE_CLASSES[self._settings.gate](self._settings, track)
-        self.timeline = Sequencer(gate, self._settings.max_fix_delay_s, self._judged)
-        self.timeline.add_sample(first, None)
-        self._moved_t = first.t
-        early, self._early = self._early, []
+        self.sequencer = sequencer = Sequencer(gate, self._settings.max_fix_delay_s, self._judged)
+        sequencer.add_increment(first._replace(t=first.t - FIRST_INCREMENT_S))
+        sequencer.catch_up()
+        sequencer.forget()
+        sequencer.add_increment(first)
+        early = sorted(self._early, key=lambda record: isinstance(record, Timed))
+        self._early.clear()
         for record in early:
-            self._add_fix(record) if isinstance(record, Fix) else self._place(record)
-        return self.timeline
+            self._add_measured(record)
+        return sequencer
 
-    def _add_fix(self, fix: Fix) -> None:
-        self._give_up(fix.t - LONGEST_WAIT_S)
-        if self.timeline is None:
-            self._early.append(fix)
-            return
-        self.timeline.antenna_body_m = self._antenna_body_m
-        if why := self.timeline.add_fix(fix):
-            self._report(fix, Verdict(fix.t, False, why))
+    def _add_measured(self, record: Timed | InitialPose | SavedPose) -> None:
+        self._give_up(record.t - LONGEST_WAIT_S if isinstance(record, Timed) else -inf)
+        if self.sequencer is None:
+            self._early.append(record)
+        elif isinstance(record, InitialPose | SavedPose):
+            self._place(self.sequencer, record)
+        elif (why := self.sequencer.add(record)) and isinstance(record, Fix):
+            self._report(record, Verdict(record.t, False, why))
 
     def _give_up(self, before_t: float) -> None:
-        dropped = self.timeline.drop_waiting(before_t) if self.timeline else []
-        if self._early:
-            dropped = [fix for fix in self._early if isinstance(fix, Fix) and fix.t < before_t]
-            self._early = [record for record in self._early if record not in dropped]
+        dropped = self.sequencer.drop_waiting(before_t) if self.sequencer else []
+        for record in [
+            each for each in self._early if isinstance(each, Timed) and each.t < before_t
+        ]:
+            self._early.remove(record)
+            dropped += [record] if isinstance(record, Fix) else []
         for fix in dropped:
             self._report(fix, Verdict(fix.t, False, NO_ODOMETRY))
 
-    def _add_bias(self, bias: GyroBias) -> None:
-        # A bias found while standing owes nothing to this filter, so it is a measurement.
-        dt_s = bias.t - self._bias_t
-        if self._moved_t <= self._bias_t and dt_s > 0:
-            self._standing_bias = (bias.bias_body_rps[2], STANDING_NOISE / min(dt_s, WINDOW_S))
-        self._bias_z_rps, self._bias_t = bias.bias_body_rps[2], bias.t
+    def _mount(self, mounting: AntennaMounting) -> None:
+        is_new, self._antenna_body_m = mounting[1] != self._antenna_body_m, mounting[1]
+        if is_new and self.sequencer:
+            bank = self.sequencer.catch_up().bank
+            bank.hypotheses = [each._replace(track=each.track.copy()) for each in bank.hypotheses]
+            for each in bank.hypotheses:
+                each.track.mount_antenna(mounting.position_body_m)
+            self.sequencer.forget()
 
-    def _place(self, given: InitialPose) -> None:
-        timeline = self.timeline
-        if timeline is None:
-            self._early = [*(fix for fix in self._early if isinstance(fix, Fix)), given]
-            return
-        timeline.gate.advance(timeline.now)
-        track = timeline.gate.track
-        if track.located:
-            size_m = abs(track.plane.local_m(given.lat_deg, given.lon_deg) - track.position_m())
-            self._report_reset(Reset(timeline.now.t, size_m, "the user gave a pose"))
-        track.place(given.lat_deg, given.lon_deg, max(given.sigma_m, 0.01) ** 2)
-        if not isnan(given.yaw_rad):
-            track.turn_to(given.yaw_rad, max(given.sigma_yaw_rad, 0.001) ** 2)
-        timeline.gate.placed_by_user()
-        timeline.forget()
-        self._output = None
-        self._report_datum(timeline.now.t, given.lat_deg, given.lon_deg, nan)
+    def _place(self, sequencer: Sequencer, pose: InitialPose | SavedPose) -> None:
+        # Before any fix, what is given holds from the start, and fixes on their way still count.
+        bank = (sequencer.catch_up() if self._pose else sequencer.gate).bank
+        bank.hypotheses, moved_m = given.with_pose(bank.hypotheses, pose)
+        sequencer.forget()
+        if moved_m:
+            self._report_reset(Reset(sequencer.now_t, moved_m, "the user gave a pose"))
+        self._report_datum(sequencer.now_t, pose.lat_deg, pose.lon_deg, getattr(pose, "alt_m", nan))
 
-    def _judged(self, measurement: FixMeasurement, judgement: Judgement) -> None:
-        assert self.timeline
-        self._output = None
-        fix, (verdict, reset, series) = measurement.fix, judgement
+    def _after_step(self, gate: Gate, heading_known: bool) -> None:
+        hypotheses = gate.bank.hypotheses
+        self._outputs += feedback.records(hypotheses[0], heading_known, gate.used_fix)
+        self._outputs += self._notices.after_step(gate, heading_known)
+        if gate.verdicts is not self._verdicts:
+            for sensor, verdict in gate.verdicts.items():
+                if sensor not in self._verdicts or verdict.t > self._verdicts[sensor].t:
+                    self._counts[f"{sensor}_{'used' if verdict.used else 'refused'}"] += 1
+                    self._last[f"last_{sensor}_verdict"] = verdict.reason
+            self._verdicts = gate.verdicts
+
+    def _judged(self, fix: Fix, judgement: Judgement) -> None:
         self._report_datum(fix.t, fix.lat_deg, fix.lon_deg, fix.alt_m)
-        self._report(fix, verdict)
-        if reset:
-            self._report_reset(reset)
-        course = self._course.measure(measurement, series, verdict.used, self.timeline.gate.track)
-        if course:
-            self._outputs.append(course)
+        self._report(fix, judgement.verdict)
+        self._notices.note_fix(judgement.verdict)
+        if judgement.reset:
+            self._report_reset(judgement.reset)
 
     def _report(self, fix: Fix, verdict: Verdict) -> None:
         self._counts["fixes_used" if verdict.used else "fixes_refused"] += 1
@@ -234,14 +240,3 @@ class GateStage:
         first = (lat_deg, lon_deg, 0.0 if isnan(alt_m) else alt_m)
         self._datum = Datum(t, *(first if given == UNSET else given))
         self._outputs.append(self._datum)
-
-    def _report_heading(self, pose: Pose, distance_m: float) -> None:
-        if self._heading is None:
-            self._heading_known_m = distance_m
-        overdue = distance_m - self._heading_known_m > HEADING_OVERDUE_M
-        state = (
-            HEADING_FOUND if pose.heading_known else HEADING_OVERDUE if overdue else HEADING_OPEN
-        )
-        if state is not self._heading:
-            self._heading = state
-            self._outputs.append(Notice(pose.t, "heading", *state))

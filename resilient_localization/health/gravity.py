@@ -8,9 +8,9 @@ from statistics import median
 from typing import NamedTuple
 
 from ..core import rotations
+from ..core.geodesy import GRAVITY_MPS2
 from ..core.records import Quaternion, Vector3
 
-GRAVITY_MPS2 = 9.80665
 UP: Vector3 = (0.0, 0.0, 1.0)
 SQUARE_DEG = 20.0  # a slope or a start may tilt the force this far from the axis that points up
 

@@ -68,10 +68,6 @@ class History:
         """A row for each slot: T, RATE, FORCE, SPEED and WHEEL_RATE, as the sensors gave them."""
         return np.array(self._slots)
 
-    def last_corners(self, count: int) -> list[tuple[float, complex]]:
-        """The time of each of the track's newest corners, and the chord that ends there."""
-        return list(islice(reversed(self._corners), count))[::-1]
-
     def track(self) -> tuple[Array, Array]:
         """The times of the track's corners within the slots, and the chords between, as e + in."""
         corners = [corner for corner in self._corners if corner[0] >= self._slots[0][T]]

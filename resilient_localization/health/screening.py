@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from math import inf, isfinite, isnan, nan
+from math import inf, isfinite, nan
 
 from ..core.records import (
     AntennaMounting,
@@ -16,12 +16,11 @@ from ..core.records import (
 )
 from ..settings.localizer import Settings
 from . import values
-from .clock_alignment import MAX_HELD, Timeline
+from .clock_alignment import MAX_HELD, ClockAlignment
 from .diagnosis import Diagnosis
 from .findings import Findings
 from .history import SLOT_S
 from .streams import STEP_S, Stamped
-from .stuck_speed import StuckSpeed
 
 WRONG_UNIT = 100.0  # so many times the highest real value may still be a matter of units
 
@@ -35,12 +34,11 @@ class Screen:
 
     def __init__(self, settings: Settings) -> None:
         self._findings = Findings()
-        self._timeline = Timeline(settings.max_fix_delay_s, self._findings)
+        self._clocks = ClockAlignment(settings.max_fix_delay_s, self._findings)
         self._diagnosis = Diagnosis(settings, self._findings)
         self._history = self._diagnosis.history
-        self._stuck = StuckSpeed(self._history, settings.speed_scale, self._findings)
-        self._imu = self._timeline.streams[ImuSample]
-        self._speed = self._timeline.streams[SpeedSample]
+        self._imu = self._clocks.streams[ImuSample]
+        self._speed = self._clocks.streams[SpeedSample]
         self._mountings: dict[type, Record] = {}
         self._next_check = -inf
         self._routine_until = -inf  # before this time, a sound sample needs no closer look
@@ -55,7 +53,7 @@ class Screen:
     def passed(self, records: Iterable[Record]) -> Iterator[Record]:
         """The same for many records."""
         # The hot path: what `_examine` does for an ordinary sample, without its calls.
-        imu, wheels, history, timeline = self._imu, self._speed, self._history, self._timeline
+        imu, wheels, history, clocks = self._imu, self._speed, self._history, self._clocks
         rate, force, speed = self._max_rate, self._max_force, self._max_speed
         for record in records:
             if type(record) is ImuSample:
@@ -87,13 +85,13 @@ class Screen:
             else:
                 yield from self._examine(record)
                 continue
-            if t > timeline.now:
-                timeline.now = t
+            if t > clocks.now:
+                clocks.now = t
             yield record
 
     def finish(self) -> list[Record]:
         """The verdicts on any fixes that are still held at the end of a log."""
-        return self._timeline.finish()
+        return self._clocks.finish()
 
     def status(self) -> dict[str, float | str]:
         """How many records of each sensor were skipped, and how often time began anew."""
@@ -102,14 +100,14 @@ class Screen:
 
     def _examine(self, record: Record) -> list[Record]:
         out = self._check_values(record)
-        if self._timeline.now >= self._next_check and isfinite(self._timeline.now):
-            self._next_check = self._timeline.now + SLOT_S
-            out += self._timeline.check() + self._stuck.check(self._timeline.now)
-            out += self._diagnosis.check(self._timeline.now)
+        if self._clocks.now >= self._next_check and isfinite(self._clocks.now):
+            self._next_check = self._clocks.now + SLOT_S
+            out += self._clocks.check()
+            out += self._diagnosis.check(self._clocks.now)
         imu, wheels = self._imu, self._speed
         is_timely = not (imu.offset_s or imu.held or imu.zeros)
         is_timely &= not (wheels.offset_s or wheels.held or wheels.zeros)
-        is_whole = self._diagnosis.is_accelerometer_usable is not False and isnan(self._stuck.value)
+        is_whole = self._diagnosis.is_accelerometer_usable is not False
         self._routine_until = self._next_check if is_timely and is_whole else -inf
         return out
 
@@ -137,15 +135,13 @@ class Screen:
                 self._diagnosis.set_mounting(record)
         if not isinstance(record, Stamped):
             return [record]
-        return [each for timely in self._timeline.add(record) for each in self._pass_on(timely)]
+        return [each for timely in self._clocks.add(record) for each in self._pass_on(timely)]
 
     def _pass_on(self, record: Record) -> list[Record]:
         if isinstance(record, ImuSample):
             return [self._without_bad_forces(record)]
         if isinstance(record, SpeedSample):
             self._history.speeds.append(record)
-            if record.speed_mps == self._stuck.value:
-                return self._skip("speed", record, "it is stuck")
         elif isinstance(record, Fix):
             self._history.add_fix(record)
         elif isinstance(record, Restart):
@@ -166,9 +162,9 @@ class Screen:
         return blank if self._diagnosis.is_accelerometer_usable is False else sample
 
     def _skip(self, sensor: str, record: Record, reason: str) -> list[Record]:
-        t = next(t for t in (getattr(record, "t", nan), self._timeline.now, 0.0) if isfinite(t))
+        t = next(t for t in (getattr(record, "t", nan), self._clocks.now, 0.0) if isfinite(t))
         out = self._findings.skip(t, sensor, record, reason)
-        return out + self._timeline.check_stall(record) if isinstance(record, Stamped) else out
+        return out + self._clocks.check_stall(record) if isinstance(record, Stamped) else out
 
 
 def _within(vector: tuple[float, ...], limit: float) -> bool:

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from math import isfinite, nan
+from math import isfinite, nan, pi
 
 from ..core.records import (
+    Aiding,
     AntennaMounting,
     Attitude,
     Fix,
     GyroBias,
+    HeadingSample,
     ImuMounting,
+    Increment,
     InitialPose,
     LocalOdometry,
     Quality,
     Record,
+    RouteLine,
+    SavedPose,
 )
 
 MAX_RATE_RPS = 35.0  # 2000 deg/s, the widest range of a MEMS gyro
@@ -67,7 +72,11 @@ def is_sound(record: Record) -> bool:
         return _all_finite((*record.position_odom_m, *record.rpy_rad, record.speed_mps))
     if isinstance(record, GyroBias):
         return not any(abs(axis) > MAX_RATE_RPS for axis in record.bias_body_rps)
-    if isinstance(record, InitialPose):
+    if isinstance(record, HeadingSample):
+        return abs(record.yaw_rad) < 1e6 and isfinite(record.t) and not record.sigma_yaw_rad > pi
+    if isinstance(record, Increment | Aiding):
+        return isfinite(record.t) and record[1] == record[1]
+    if isinstance(record, InitialPose | SavedPose | RouteLine):
         return abs(record.lat_deg) <= 90 and abs(record.lon_deg) <= 360
     if isinstance(record, ImuMounting | AntennaMounting):
         return all(_all_finite(vector) for vector in record[1:])

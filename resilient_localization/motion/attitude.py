@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from math import isnan, nan, radians, sqrt
+from math import inf, isnan, nan, radians, sqrt
 
 from ..core import rotations
 from ..core.compiled import Kernel
+from ..core.geodesy import GRAVITY_MPS2
 from ..core.records import (
+    Aiding,
     Attitude,
     Calibration,
     Course,
     GyroBias,
     ImuMounting,
     ImuSample,
+    Increment,
+    Level,
+    Notice,
     Quaternion,
     Record,
     SpeedSample,
@@ -23,28 +28,34 @@ from . import ukf
 from .inertial import Motion
 from .preintegration import (
     BLIND_YAW_NOISE,
+    NO_VECTOR,
     UNKNOWN_SPEED_MPS,
-    Increment,
     Preintegrator,
     wheel_sigma_mps,
     zero_for_nan,
 )
 from .speed import SpeedFilter
-from .speed_jump import SpeedJump
-from .standstill import Quiet, Standstill
+from .standstill import Standstill, Stop
 from .yaw import Yaw
 
 STEP_S = 0.1  # covariance work runs at this period, whatever the IMU's and the outputs' rates
 YAW_GYRO_NOISE = 1e-4**2  # rad^2/s, beside the measured vibration
 WHEEL_YAW_NOISE = 0.03**2  # rad^2/s, where the wheels stand in for the gyro
 UNMEASURED_TILT_RAD = 0.1
-BLIND_ACCELERATION_MPS2 = 1.0
+BLIND_ACCELERATION_MPS2, BLIND_MPS = 1.0, 3.0
 START_BIAS_RPS = radians(2.0)
 WHEELS_AWAITED_S = 0.5
-ROLLING_MPS = 0.3  # by the IMU: then wheels at zero are locked
+AIDING_HOLDS_S = 2.0
+ONE_SLIP_S = 0.5  # refusals that are closer than this count as one slip
 BIAS_HELD_S = 20.0  # of course, after which the yaw gyro's bias has been learned
 FORCE_SIGMA_MPS2 = 0.05
-LOCKED_MPS = 3.0  # wheels that leap to zero by less may belong to a robot that really stops so
+
+FROZEN = (
+    Level.ERROR,
+    "The IMU repeats the same values, though its stamps go on. It is left out until they change.",
+    "Check the IMU's cable and its driver.",
+)
+THAWED = (Level.OK, "The IMU's values change again.", "")
 
 
 @Kernel
@@ -72,14 +83,18 @@ class AttitudeStage:
         self._age_s = 0.0
         self._bias_learned_s = 0.0
         self._var_tilt_rad2 = UNMEASURED_TILT_RAD**2
-        self._held_speed = (nan, 0.0, UNKNOWN_SPEED_MPS)  # time, speed and sigma, last measured
-        self._quiet = Quiet()
-        self._leap, self._leap_mps = SpeedJump(), 0.0
+        self._held_speed = (nan, 0.0, UNKNOWN_SPEED_MPS**2)  # time, speed and variance, last known
+        self._stop = Stop()
+        self._aiding = Aiding(-inf, nan, nan, True, nan)
+        self._aided: tuple[float, float, float] | None = None  # a speed that the UKF has not had
+        self._slipping = self._frozen = False
         self._slips = self._restarts = 0
+        self._slip_t = -inf
         self._latest: Increment | None = None
+        self.notices: list[Record] = []  # for the caller of `step` to take
 
     def add(self, record: Record) -> list[Record]:
-        """Take one record, and return the attitude if it ends an increment."""
+        """Take one record, and return the increment and the attitude if it ends one."""
         increment = None
         if isinstance(record, ImuSample):
             increment = self.preintegrator.add_imu(record)
@@ -89,26 +104,33 @@ class AttitudeStage:
             self._bias_rps = record.bias_body_rps
         elif isinstance(record, Course):
             self.add_course(record)
+        elif isinstance(record, Aiding):
+            self.add_aiding(record)
         elif isinstance(record, ImuMounting):
             self.preintegrator.mount(record)
-        return [self.step(increment)] if increment else []
+        outputs: list[Record] = [*self.step(increment), *self.notices] if increment else []
+        self.notices = []
+        return outputs
 
-    def step(self, increment: Increment) -> Attitude:
-        """Move on by one increment."""
-        t, dt_s, (p, q, r), force, _, wheel_rate_rps, rate_noise, force_noise = increment
+    def step(self, increment: Increment) -> tuple[Increment, Attitude]:
+        """Move on by one increment. Returns it too, with whether the vehicle stood still."""
+        self._latest = measured = increment
+        increment = self._believed(increment)
+        t, dt_s, (p, q, r), force, _, wheel_rate_rps, rate_noise, force_noise = increment[:8]
         bias_x, bias_y, bias_z = self._bias_rps
         self._age_s += dt_s
         standing = self._standstill.update(increment, self._stopped(increment), bias_z)
         p, q, r = p - bias_x, q - bias_y, r - bias_z
         yaw_noise = rate_noise[2] + YAW_GYRO_NOISE
         if isnan(r):
-            blind = isnan(wheel_rate_rps)
-            r, yaw_noise = (0.0, BLIND_YAW_NOISE) if blind else (wheel_rate_rps, WHEEL_YAW_NOISE)
+            aided_rps = self._aiding.yaw_rate_rps if t - self._aiding.t < AIDING_HOLDS_S else nan
+            r = wheel_rate_rps if isnan(aided_rps) else aided_rps
+            yaw_noise = BLIND_YAW_NOISE if isnan(wheel_rate_rps) else WHEEL_YAW_NOISE
         if standing:
             p, q, r = p * 0.0, q * 0.0, 0.0  # an axis that is not measured stays so
         rate = zero_for_nan((p, q, r))
         self._orientation = ukf.turned.run(self._orientation, rate, dt_s)
-        self._yaw.turn(t, r * dt_s, 0.0 if standing else yaw_noise * dt_s, dt_s)
+        self._yaw.turn(t, rate[2] * dt_s, 0.0 if standing else yaw_noise * dt_s, dt_s)
 
         if isnan(force[0]):
             self._level()
@@ -125,28 +147,28 @@ class AttitudeStage:
             force = (
                 fx - bx,
                 fy - by if fy == fy else 0.0,
-                fz - bz if fz == fz else ukf.GRAVITY_MPS2,
+                fz - bz if fz == fz else GRAVITY_MPS2,
             )
             var_force = force_noise[0] / dt_s + FORCE_SIGMA_MPS2**2
         else:
-            force, var_force = (0.0, 0.0, ukf.GRAVITY_MPS2), ukf.GRAVITY_MPS2**2
+            force, var_force = (0.0, 0.0, GRAVITY_MPS2), GRAVITY_MPS2**2
         orientation, rate, force = _of_base_link.run(
             self._yaw.correction, self._orientation, self._mounting, rate, force
         )
         var_rpy = (self._var_tilt_rad2, self._var_tilt_rad2, self._yaw.variance_rad2)
-        self._latest = increment
-        return Attitude(
+        return measured._replace(standing=True) if standing else measured, Attitude(
             t, orientation, rate, force, var_rpy, yaw_noise / dt_s, var_force, speed_mps, var_speed
         )
 
     def status(self) -> dict[str, float | str]:
         """The sensor set, and what has been learned of it."""
-        slipping = self._filter is not None and self._filter.slipping
+        moving = "slip" if self._slipping else "moving"
         status: dict[str, float | str] = {
             "sensors": _sensor_set(self._latest) if self._latest else "none yet",
-            "motion": "standing" if self._standstill.standing else "slip" if slipping else "moving",
+            "motion": "standing" if self._standstill.standing else moving,
             "attitude_restarts": self._restarts,
-            "wheel_slips": self._slips + (self._filter.slips if self._filter else 0),
+            "wheel_slips": self._slips,
+            **self.preintegrator.status(),
         }
         learned = self.calibration()
         for name in ("mounting_pitch_rad", "mounting_yaw_rad"):
@@ -165,29 +187,53 @@ class AttitudeStage:
             before_s = self._yaw.held_s
             self._yaw.correct(course, rotations.to_rpy(body)[2])
             self._standstill.bias_known |= before_s <= BIAS_HELD_S < self._yaw.held_s
-        if not isnan(course.speed_mps):
-            if self._filter:
-                self._filter.add_course(course)
-            elif not self._held_speed[0] > course.t:
-                self._held_speed = (course.t, course.speed_mps, sqrt(course.var_speed_mps2))
+        if not isnan(course.speed_mps) and course.t > self._aiding.t + AIDING_HOLDS_S:
+            self._aided = self._held_speed = (course.t, course.speed_mps, course.var_speed_mps2)
+
+    def add_aiding(self, aiding: Aiding) -> None:
+        """Learn the gate's speed, and which sensors it finds at fault."""
+        self._aiding, self._aided = aiding, aiding[:3]
+        if not self._held_speed[0] > aiding.t or not aiding.wheels_sound:
+            self._held_speed = aiding[:3]
+
+    def _believed(self, increment: Increment) -> Increment:
+        """The increment, less the sensors that the IMU or the gate contradict."""
+        t, aiding, speed = increment.t, self._aiding, self._filter
+        if self.preintegrator.freeze.is_frozen != self._frozen:
+            self._frozen = not self._frozen
+            self.notices.append(Notice(t, "imu_frozen", *(FROZEN if self._frozen else THAWED)))
+        is_aided = t - aiding.t < AIDING_HOLDS_S
+        if is_aided and aiding.yaw_rate_rps == aiding.yaw_rate_rps:
+            increment = increment._replace(rate_rps=NO_VECTOR, force_mps2=NO_VECTOR)
+        slipping = not isnan(increment.wheel_mps) and (
+            (is_aided and not aiding.wheels_sound)
+            or (speed is not None and speed.denies(increment, self._pending_s + increment.dt_s / 2))
+        )
+        if slipping:
+            self._slips += t - self._slip_t > ONE_SLIP_S
+            self._slip_t = t
+            increment = increment._replace(wheel_mps=nan, wheel_yaw_rate_rps=nan)
+        self._slipping = slipping
+        return increment
 
     def _stopped(self, increment: Increment) -> bool:
-        speed = self._filter
         if not isnan(increment.wheel_mps):
-            stopped = self._standstill.wheels_stopped(increment)
-            if speed is None:
-                self._leap_mps = self._leap.doubt_mps(increment)
-                return stopped and self._leap_mps < LOCKED_MPS
-            return stopped and not (speed.slipping and abs(speed.speed_mps) > ROLLING_MPS)
-        if self._age_s < WHEELS_AWAITED_S:
+            return self._standstill.wheels_stopped(increment)
+        speed = self._filter
+        if self._age_s < WHEELS_AWAITED_S or (
+            self._slipping and self._latest and self._latest.wheel_mps
+        ):
             return False
-        return speed is not None and self._quiet.stopped(increment, speed)
+        if increment.t - self._aiding.t < AIDING_HOLDS_S or speed is None:
+            _, speed_mps, variance = self._held_speed
+        else:
+            speed_mps, variance = speed.speed_mps, speed.var_speed_mps2
+        push_mps2 = speed.inertial.acceleration_mps2 if speed else 0.0
+        return self._stop.stopped(increment, speed_mps, variance, push_mps2)
 
     def _level(self) -> None:
         """With no usable accelerometer, take the ground as level."""
-        if self._filter:
-            self._slips += self._filter.slips
-            self._filter, self._mounting = None, rotations.IDENTITY
+        self._filter, self._mounting = None, rotations.IDENTITY
         self._pending, self._pending_s = [], 0.0
         self._orientation = rotations.from_rpy(0.0, 0.0, rotations.to_rpy(self._orientation)[2])
         self._var_tilt_rad2 = UNMEASURED_TILT_RAD**2
@@ -202,7 +248,7 @@ class AttitudeStage:
             wheel_mps += share * increment.wheel_mps
         self._pending, self._pending_s = [], 0.0
         if self._filter is None:
-            self._filter = SpeedFilter(t, (fx, fy, fz), wheel_mps, self._calibration)
+            self._filter = SpeedFilter((fx, fy, fz), wheel_mps, self._calibration)
             heading = rotations.from_rpy(0.0, 0.0, rotations.to_rpy(self._orientation)[2])
             inertial = self._filter.inertial
             inertial.orientation = rotations.product(heading, inertial.orientation)
@@ -215,9 +261,9 @@ class AttitudeStage:
         rate_noise = (noise_p + unlearned, noise_q + unlearned, noise_r)
         lever = self.preintegrator.imu_position_body_m
         motion = Motion(dt_s, (p, q, r), (fx, fy, fz), rate_noise, last.force_noise, lever)
-        self._filter.wheel_age_s = self.preintegrator.wheel_age_s()
+        aided, self._aided = self._aided and (t - self._aided[0], *self._aided[1:]), None
         try:
-            self._filter.step(t, motion, wheel_mps, standing)
+            self._filter.step(motion, standing, wheel_mps, last.wheel_period_s, aided)
             lost = self._filter.is_lost()
         except (ArithmeticError, ValueError):  # numpy's LinAlgError is a ValueError
             lost = True
@@ -233,20 +279,17 @@ class AttitudeStage:
     def _speed(self, increment: Increment) -> tuple[float, float]:
         """Mean forward speed over the increment, on the wheels' scale, and its variance."""
         speed, wheel_mps = self._filter, increment.wheel_mps
-        if not isnan(wheel_mps) and not (speed and speed.slipping):
-            sigma_mps = wheel_sigma_mps(wheel_mps) + (speed.doubt_mps if speed else self._leap_mps)
-            self._held_speed = (increment.t, wheel_mps, sigma_mps)
-            return wheel_mps, sigma_mps**2
+        if not isnan(wheel_mps):
+            variance = wheel_sigma_mps(wheel_mps) ** 2
+            self._held_speed = (increment.t, wheel_mps, variance)
+            return wheel_mps, variance
         if speed:
-            inertial = speed.inertial
-            since_s = self._pending_s - increment.dt_s / 2
-            speed_mps = speed.speed_mps + inertial.acceleration_mps2 * since_s
-            return speed_mps * (1 + inertial.values[ukf.WHEEL_GAIN]), speed.var_speed_mps2
-        held_t, speed_mps, sigma_mps = self._held_speed
+            return speed.ahead_mps(self._pending_s - increment.dt_s / 2), speed.var_speed_mps2
+        held_t, speed_mps, variance = self._held_speed
         age_s = increment.t - held_t
-        if not age_s < UNKNOWN_SPEED_MPS / BLIND_ACCELERATION_MPS2:
+        if not (age_s < UNKNOWN_SPEED_MPS / BLIND_ACCELERATION_MPS2 and variance < BLIND_MPS**2):
             return 0.0, UNKNOWN_SPEED_MPS**2 + speed_mps**2  # never drive on for ever unseen
-        return speed_mps, (sigma_mps + BLIND_ACCELERATION_MPS2 * age_s) ** 2
+        return speed_mps, (sqrt(variance) + BLIND_ACCELERATION_MPS2 * age_s) ** 2
 
 
 def _sensor_set(increment: Increment) -> str:

@@ -22,13 +22,14 @@ from ..core.records import (
     GyroBias,
     ImuMounting,
     ImuSample,
+    Increment,
     Record,
     SpeedSample,
     Vector3,
 )
 from ..settings.localizer import Settings
 from . import ukf
-from .preintegration import Increment, Preintegrator, zero_for_nan
+from .preintegration import Preintegrator, zero_for_nan
 
 WINDOW_S = 0.5
 SETTLING_S = 2.0  # wheels read zero while the vehicle still creeps and turns
@@ -41,7 +42,7 @@ GYRO_NOISE = 2e-4**2  # rad^2/s
 STANDING_NOISE = 4e-4**2  # rad^2/s: at rest, with less vibration, the bias is not quite the same
 ERROR_LASTS_S = 3.0  # correlation time of the orientation's error
 LOOSEST_HOLD_RAD2 = radians(5.0) ** 2
-ABSURD_RPS = 0.15
+ABSURD_RPS = 0.2
 UNKNOWN_RAD2 = 1e4
 SURPRISES_IN_A_ROW = 4
 MOST_MOUNTING_RAD = 0.2

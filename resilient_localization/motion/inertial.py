@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from math import asin, atan2, hypot, isnan
+from math import asin, isnan
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core import rotations
+from ..core.geodesy import GRAVITY_MPS2
 from ..core.kalman import restarted
 from ..core.records import Calibration, Quaternion, Vector3
 from . import ukf
@@ -33,16 +34,16 @@ class Motion(NamedTuple):
 
 
 class Inertial:
-    """The filter's state. Steps replace its arrays, so a shallow copy is a snapshot."""
+    """The filter's state."""
 
     def __init__(self, force_mps2: Vector3, speed_mps: float, calibration: Calibration) -> None:
         fx, fy, fz = force_mps2
         if isnan(fy + fz):
-            roll_rad, pitch_rad = 0.0, -asin(max(-0.5, min(0.5, fx / ukf.GRAVITY_MPS2)))
+            roll_rad, pitch_rad = 0.0, -asin(max(-0.5, min(0.5, fx / GRAVITY_MPS2)))
         else:
-            roll_rad, pitch_rad = atan2(fy, fz), atan2(-fx, hypot(fy, fz))
+            roll_rad, pitch_rad = rotations.tilt_of(force_mps2)
         self.orientation = rotations.from_rpy(roll_rad, pitch_rad, 0.0)
-        self.x, self.cov = np.zeros(ukf.SIZE), np.diag(ukf.START_SIGMAS**2)
+        self.x, self.cov = np.zeros(ukf.SIZE), np.diag(ukf.STATE.start_variances())
         if not isnan(speed_mps):
             restarted(self.x, self.cov, ukf.VELOCITY, speed_mps, 1 + (0.05 * speed_mps) ** 2)
         for index, angle_rad in (
@@ -57,12 +58,6 @@ class Inertial:
         self._to_body, self._dt_s = rotations.IDENTITY, 0.0
         self._absurd = False
         self._pull_rps = 0j  # running mean of the tilt corrections: a gyro bias not yet learned
-
-    def snapshot(self) -> Inertial:
-        """A copy that later steps leave alone."""
-        twin = Inertial.__new__(Inertial)
-        twin.__dict__ = self.__dict__.copy()
-        return twin
 
     def predict(self, motion: Motion, standing: bool) -> None:
         """Move on by one step. `observe` may follow, and `settle` must."""
@@ -107,20 +102,21 @@ class Inertial:
             (share * sideways_mps**2, share * vertical_mps**2),
         )
 
-    def expected(self, reading: int) -> tuple[float, float]:
-        """Mean and variance of `ukf.WHEEL` or `ukf.FORWARD` over the step."""
-        return self.x.item(reading), self.cov.item(reading, reading)
+    def forward(self) -> tuple[float, float]:
+        """The mean forward speed over the step, and its variance."""
+        return self.x.item(ukf.FORWARD), self.cov.item(ukf.FORWARD, ukf.FORWARD)
 
-    def observe(self, reading: int, value: float, variance: float) -> None:
-        """Correct the state by a measurement of that reading."""
-        self.x, self.cov = ukf.observe.run(self.x, self.cov, reading, value, variance)
+    def observe(self, speed_mps: float, variance: float) -> None:
+        """Correct the state by a measurement of that speed."""
+        self.x, self.cov = ukf.observe.run(self.x, self.cov, ukf.FORWARD, speed_mps, variance)
 
-    def restart_speed(self, miss_mps: float) -> None:
-        """Admit, between steps, that the speed has gone astray by this much, and the tilt too."""
-        self.cov = self.cov.copy()
-        self.cov[ukf.VELOCITY, ukf.VELOCITY] += 4 * miss_mps**2
+    def doubt_speed(self, miss_mps: float) -> None:
+        """Admit, before `observe`, that the speed has gone astray by this much, and the tilt too."""
+        error = np.zeros(len(self.x))
+        error[[ukf.VELOCITY, ukf.FORWARD]] = 2 * miss_mps
+        self.cov = self.cov + np.outer(error, error)
         for index in (ukf.TILT_X, ukf.TILT_Y):
-            self.cov[index, index] += min(0.05 * abs(miss_mps), 0.1) ** 2
+            self.cov[index, index] += min(0.02 * abs(miss_mps), 0.05) ** 2
 
     def settle(self) -> None:
         """End the step: move the tilt error into the quaternion."""

@@ -3,33 +3,21 @@
 from __future__ import annotations
 
 from math import inf, isnan, nan, radians
-from typing import NamedTuple
 
 from ..core import rotations
-from ..core.records import ImuMounting, ImuSample, Quaternion, SpeedSample, Vector3
+from ..core.records import ImuMounting, ImuSample, Increment, Quaternion, SpeedSample, Vector3
 from ..settings.localizer import UNSET, Settings
+from .glitches import Despiker, Freeze
 
 MAX_GAP_S = 0.5  # a sensor silent for longer says nothing about the time between
 MAX_WHEEL_GAP_S = 1.5  # some vehicles give their speed only once a second
-FRESH_S = 0.1
+# A reading of the wheels that is further from the last than these allow is a spike.
+WHEEL_NOISE_MPS, HARDEST_MPS2, WHEEL_TURN_RPS = 0.3, 8.0, 3.0
 IMU_AWAITED_S = 1.0  # topics arrive out of step, so another sensor's stamp proves less
 UNKNOWN_SPEED_MPS = 10.0  # the sigma of a speed that nothing measures
 BLIND_YAW_NOISE = 0.15**2  # rad^2/s, likewise
 NO_VECTOR: Vector3 = (nan, nan, nan)
 VIBRATION_PERIOD_S, VIBRATION_MEMORY_S = 0.1, 1.0
-
-
-class Increment(NamedTuple):
-    """Means over the `dt_s` that end at `t`, on body axes. NaN where nothing measured them."""
-
-    t: float
-    dt_s: float
-    rate_rps: Vector3
-    force_mps2: Vector3
-    wheel_mps: float
-    wheel_yaw_rate_rps: float
-    rate_noise: Vector3  # squared density of what vibration adds, rad^2/s
-    force_noise: Vector3  # likewise, m^2/s^3
 
 
 class Wheels:
@@ -42,18 +30,25 @@ class Wheels:
         self._unclaimed_m = 0.0  # distance up to the last sample, less what was given out
         self._continuous = False
         self.yaw_rate_rps = nan
+        self.changed = True  # whether the latest reading differs from the one before
+        self.spikes = 0
 
     def add(self, sample: SpeedSample) -> None:
         """Take the next sample."""
-        t, speed_mps, self.yaw_rate_rps = sample
+        t, speed_mps, yaw_rate_rps = sample
         speed_mps *= self._scale
-        dt_s = t - self._t
+        dt_s, change_mps = t - self._t, abs(speed_mps - self._speed_mps)
         if dt_s <= MAX_WHEEL_GAP_S:
+            is_jerk = abs(yaw_rate_rps - self.yaw_rate_rps) > WHEEL_TURN_RPS * (1 + dt_s)
+            if is_jerk or change_mps > WHEEL_NOISE_MPS + HARDEST_MPS2 * dt_s:
+                self.spikes += 1
+                return
             self._unclaimed_m += (speed_mps + self._speed_mps) * dt_s / 2
-            self.period_s = dt_s
+            self.period_s += (dt_s - self.period_s) * (0.2 if self.period_s else 1.0)
         else:
             self._continuous = False
-        self._t, self._speed_mps = t, speed_mps
+        self._t, self._speed_mps, self.yaw_rate_rps = t, speed_mps, yaw_rate_rps
+        self.changed = change_mps > 0
 
     def mean_speed_mps(self, t: float, dt_s: float) -> float:
         """The mean since the previous call, `dt_s` before `t`. NaN if the wheels are silent."""
@@ -79,6 +74,7 @@ class Preintegrator:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._wheels = Wheels(settings.speed_scale)
+        self._despiker, self.freeze = Despiker(), Freeze()
         self._samples: list[ImuSample] = []
         self._start_t = self._first_t = nan
         self._next_tick_t = -inf
@@ -97,9 +93,9 @@ class Preintegrator:
             turned = mounting.rpy_rad != UNSET
             self._mounting = rotations.from_rpy(*mounting.rpy_rad) if turned else None
 
-    def wheel_age_s(self) -> float:
-        """By how much the wheel speed can be older than a step of the filters allows for."""
-        return max(self._wheels.period_s - FRESH_S, 0.0)
+    def status(self) -> dict[str, float | str]:
+        """How many spikes were taken out."""
+        return {"imu_spikes": self._despiker.spikes, "speed_spikes": self._wheels.spikes}
 
     def add_imu(self, sample: ImuSample) -> Increment | None:
         """Take an IMU sample, and return the increment that it ends."""
@@ -113,7 +109,7 @@ class Preintegrator:
             return self._blind_increment(t)
         samples.append(sample)
         self._samples = [sample]
-        return self._increment(samples)
+        return self._blind_increment(t) if self.freeze.check(samples) else self._increment(samples)
 
     def add_speed(self, sample: SpeedSample) -> Increment | None:
         """Take a speed sample. While the IMU is silent, these end the increments."""
@@ -146,11 +142,29 @@ class Preintegrator:
         dt_s = self._end(t)
         if isnan(dt_s):
             return None
-        wheel_mps = self._wheels.mean_speed_mps(t, dt_s)
+        self._despiker.forget()
+        increment = self._with_wheels(t, dt_s, NO_VECTOR, NO_VECTOR, (UNSET, UNSET))
         if dt_s > MAX_WHEEL_GAP_S:
-            return Increment(t, dt_s, NO_VECTOR, NO_VECTOR, nan, nan, UNSET, UNSET)
-        wheel_rate = self._wheels.yaw_rate_rps
-        return Increment(t, dt_s, NO_VECTOR, NO_VECTOR, wheel_mps, wheel_rate, UNSET, UNSET)
+            return increment._replace(wheel_mps=nan, wheel_yaw_rate_rps=nan)
+        return increment
+
+    def _with_wheels(
+        self, t: float, dt_s: float, rate: Vector3, force: Vector3, noise: tuple[Vector3, Vector3]
+    ) -> Increment:
+        wheels = self._wheels
+        wheel_mps = wheels.mean_speed_mps(t, dt_s)
+        return Increment(
+            t,
+            dt_s,
+            rate,
+            force,
+            wheel_mps,
+            wheels.yaw_rate_rps,
+            *noise,
+            wheels.period_s,
+            wheels.changed,
+            self.imu_position_body_m,
+        )
 
     def _increment(self, samples: list[ImuSample]) -> Increment:
         # The trapezoid rule: each sample counts for half the time between its neighbours.
@@ -171,13 +185,19 @@ class Preintegrator:
         force = (k * (ax + x * weight_s), k * (ay + y * weight_s), k * (az + z * weight_s))
         if self._mounting:
             rate, force = self._on_body_axes(rate), self._on_body_axes(force)
+        spikes = self._despiker.spikes
+        rate, force = self._despiker.passed(rate, force, self._noise, dt_s)
+        if doubt := self._despiker.doubt:
+            p, q, r, x, y, z = (
+                noise + each**2 / dt_s
+                for noise, each in zip(self._noise[0] + self._noise[1], doubt, strict=True)
+            )
+            return self._with_wheels(here_t, dt_s, rate, force, ((p, q, r), (x, y, z)))
         self._unsampled_s += dt_s
-        if self._unsampled_s > VIBRATION_PERIOD_S - dt_s / 2 or not self._noise_age_s:
+        is_due = self._unsampled_s > VIBRATION_PERIOD_S - dt_s / 2 or not self._noise_age_s
+        if is_due and spikes == self._despiker.spikes:
             self._sample_vibration(samples, dt_s)
-        rate_noise, force_noise = self._noise
-        wheel_mps = self._wheels.mean_speed_mps(here_t, dt_s)
-        wheel_rate = self._wheels.yaw_rate_rps
-        return Increment(here_t, dt_s, rate, force, wheel_mps, wheel_rate, rate_noise, force_noise)
+        return self._with_wheels(here_t, dt_s, rate, force, self._noise)
 
     def _sample_vibration(self, samples: list[ImuSample], dt_s: float) -> None:
         """Noise densities from the change over two samples, which spares a tone near Nyquist."""

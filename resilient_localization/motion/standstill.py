@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from math import isnan, sqrt
 
-from .preintegration import Increment
-from .speed import SpeedFilter
+from ..core.records import Increment
 
-LARGEST_BIAS_RPS = 0.1
+LARGEST_BIAS_RPS = 0.16  # 9 deg/s; data sheets of cheap gyros allow 5 to 10
 LARGEST_STEP_RPS = 0.05
 LEAST_TURN_RPS = 0.002
 CREEP_MPS = 0.015
 ROLLING_S = 1.5  # wheels read zero a little before the vehicle stops
 LEARNING_S = 5.5  # of standstill, after which the bias has been measured and fed back
 LONGEST_SLOW_PIVOT_S = 15.0  # a slow, steady "turn" that lasts longer is a bias
+
+QUIET_NOISE = 3 * 0.006**2  # m^2/s^3 on three axes: about twice a cheap accelerometer's own
+STEADY_MPS2 = 0.1
+STILL_MPS, SLOW_MPS = 0.04, 0.15
+STOPPING_S = 1.0
 
 
 class Standstill:
@@ -76,19 +80,25 @@ class Standstill:
         return still
 
 
-class Quiet:
-    """A stop without wheels: the inertial speed allows it, and the vibration of driving is gone."""
+class Stop:
+    """A stop without wheels. A cart can roll with a quiet IMU, so the speed must agree."""
 
     def __init__(self) -> None:
-        self._driving_noise = 0.0
+        self._still_s = STOPPING_S  # a vehicle that starts quiet has stood for a while
+        self._noise = 0.0
 
-    def stopped(self, increment: Increment, speed: SpeedFilter) -> bool:
-        """Whether the vehicle has stopped."""
-        noise, sigma_mps = sum(increment.force_noise), sqrt(speed.var_speed_mps2)
-        if abs(speed.speed_mps) > 0.3 + 3 * sigma_mps:
-            self._driving_noise += (noise - self._driving_noise) * min(increment.dt_s / 10, 1)
-            return False
-        if abs(speed.inertial.acceleration_mps2) > 0.15:
-            return False
-        measured_still = abs(speed.speed_mps) < 0.05 and sigma_mps < 0.05
-        return measured_still or (noise < 0.15 * self._driving_noise and sigma_mps < 1.5)
+    def stopped(
+        self, increment: Increment, speed_mps: float, var_mps2: float, push_mps2: float
+    ) -> bool:
+        """Whether the vehicle has stopped, given the estimated speed and acceleration."""
+        noise, speed_mps = sum(increment.force_noise), abs(speed_mps)
+        is_quiet = noise < QUIET_NOISE and not isnan(increment.force_mps2[0])
+        is_slow = speed_mps < min(SLOW_MPS, STILL_MPS + 2 * sqrt(var_mps2))
+        is_measured = speed_mps < STILL_MPS and var_mps2 < STILL_MPS**2
+        if self._still_s < STOPPING_S:
+            self._noise = noise
+        is_shaken = noise > 3 * self._noise + QUIET_NOISE
+        is_still = (is_measured or (is_quiet and is_slow)) and not is_shaken
+        is_still &= abs(push_mps2) < STEADY_MPS2 + 3 * sqrt(increment.force_noise[0] / 0.1)
+        self._still_s = self._still_s + increment.dt_s if is_still else 0.0
+        return self._still_s >= STOPPING_S

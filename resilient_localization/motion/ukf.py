@@ -12,45 +12,26 @@ from math import radians
 import numpy as np
 
 from ..core import rotations
-from ..core.compiled import Kernel, helper
-from ..core.geodesy import Array
+from ..core.compiled import Kernel
+from ..core.geodesy import GRAVITY_MPS2, Array
 from ..core.kalman import conditioned, moments, sigma_points
+from ..core.layout import Layout
 from ..core.records import Quaternion, Vector3
 
-GRAVITY_MPS2 = 9.80665
+STATE = Layout()
+# The attitude error is moved into the quaternion after each step.
+TILT_X = STATE.block("attitude error, on level axes", "rad", 0.15, 0.15, most=1)
+VELOCITY = STATE.block("velocity of the IMU, on its own axes", "m/s", 10, 0.3, 0.3, most=150)
+FORCE_BIAS = STATE.block("accelerometer bias", "m/s^2", 0.15, 0.15, 0.2, walk=2e-3, most=3)
+MOUNT_PITCH = STATE.block("pitch of the IMU in base_link", "rad", radians(4), walk=1e-4, most=0.5)
+MOUNT_YAW = STATE.block("yaw of the IMU in base_link", "rad", radians(4), walk=5e-5, most=0.5)
+LEVER_X = STATE.block("IMU, ahead of the point that does not slide", "m", 0.5, walk=1e-4, most=20)
+SQUAT = STATE.block("pitch of the body on its springs", "rad s^2/m", 0.005, walk=1e-6, most=0.1)
+TILT_Y, SIZE = TILT_X + 1, STATE.size
+# The kernel appends the velocity over the ground, so that each part becomes a direct measurement.
+FORWARD, SIDEWAYS, VERTICAL = range(SIZE, SIZE + 3)
 
-TILT_X, TILT_Y = 0, 1  # attitude error, moved into the quaternion after each step
-VELOCITY = 2  # three, m/s
-FORCE_BIAS = 5  # three, m/s^2
-MOUNT_PITCH, MOUNT_YAW = 8, 9  # of the IMU in base_link, beyond the given mounting
-WHEEL_GAIN = 10  # the wheels' speed over the inertial one, less one
-WHEEL_LAG = 11  # s
-LEVER_X = 12  # from the axle that does not slide to the IMU, beyond the given mounting, m
-SQUAT = 13  # pitch of the body on its springs, rad per m/s^2
-SIZE = 14
-# The kernel appends what the sensors would read, so that each becomes a direct measurement.
-WHEEL, FORWARD, SIDEWAYS, VERTICAL = range(SIZE, SIZE + 4)
-
-START_SIGMAS = np.array(
-    [0.15, 0.15, 10, 0.3, 0.3, 0.15, 0.15, 0.2, radians(3), radians(3), 0.02, 0.05, 0.5, 0.005]
-)
-ABSURD = np.array([1, 1, 150, 30, 30, 3, 3, 3, 0.5, 0.5, 0.5, 1, 20, 0.1])
-# Squared random-walk densities of the slow states.
-SLOW_NOISE = np.array([0, 0, 0, 0, 0, 2e-3, 2e-3, 2e-3, 1e-4, 5e-5, 1e-4, 1e-4, 1e-4, 1e-6]) ** 2
-# At a steady speed nothing shows the wheels' gain, and it would drift off over hours.
-GAIN_FADES_S = 900.0
-
-
-@helper
-def _matrix(q: Quaternion) -> Array:
-    x, y, z, w = q
-    return np.array(
-        (
-            (1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
-            (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
-            (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
-        )
-    )
+ABSURD, SLOW_NOISE = STATE.limits(), STATE.walks()
 
 
 @Kernel
@@ -93,7 +74,7 @@ def step(
     `to_body` turns level axes into the IMU's at the middle of the step, and `half_turn_back` is the
     inverse of half the step's rotation. Noises are squared densities on the IMU's axes.
     """
-    level_to_body, back = _matrix(to_body), _matrix(half_turn_back)
+    level_to_body, back = rotations.matrix(to_body), rotations.matrix(half_turn_back)
     cov = cov[:SIZE, :SIZE] + np.diag(SLOW_NOISE * dt_s)
     # The same gyro noise tilts the axes and turns the velocity on them.
     vx, vy, vz = x[VELOCITY], x[VELOCITY + 1], x[VELOCITY + 2]
@@ -104,9 +85,8 @@ def step(
     for axis in range(3):
         cov[VELOCITY + axis, VELOCITY + axis] += force_noise[axis] * dt_s
 
-    points = np.empty((SIZE + 4, 2 * SIZE))
+    points = np.empty((SIZE + 3, 2 * SIZE))
     points[:SIZE] = sigma_points(x[:SIZE].copy(), cov)
-    points[WHEEL_GAIN] -= x[WHEEL_GAIN] * dt_s / GAIN_FADES_S
     sines, cosines = np.sin(points[:2]), np.cos(points[:2])
     up = np.empty((3, 2 * SIZE))
     up[0], up[1], up[2] = -sines[1], sines[0] * cosines[1], cosines[0] * cosines[1]
@@ -125,8 +105,6 @@ def step(
     points[FORWARD] = base[0] - points[MOUNT_YAW] * base[1] + pitch * base[2]
     points[SIDEWAYS] = base[1] + points[MOUNT_YAW] * base[0] - points[LEVER_X] * rate_rps[2]
     points[VERTICAL] = base[2] - pitch * (base[0] - spread)
-    lagged = points[FORWARD] - points[WHEEL_LAG] * acceleration_mps2
-    points[WHEEL] = lagged * (1 + points[WHEEL_GAIN])
 
     x, cov = moments(points)
     x, cov = conditioned(x, cov, SIDEWAYS, 0.0, sliding_variances[0])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..motion.attitude import AttitudeStage
+from .support.gate_topics import give_increments, take_aiding
 from .support.motion_outputs import give_attitude
 from .support.process import run
 from .support.sensor_inputs import take_imu, take_speed
@@ -20,7 +21,9 @@ class AttitudeNode(StageNode):
         take_speed(self)
         take_gyro_bias(self)
         take_course(self)
+        take_aiding(self)
         take_imu(self)
+        give_increments(self)
         give_attitude(self)
 
 

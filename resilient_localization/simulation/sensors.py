@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from ..core.geodesy import Array
+from ..core.geodesy import GRAVITY_MPS2, Array
 from ..core.records import Vector3
 from .faults import Fault, Outage, Slip
 from .noise import pulse, stream, wander, waves
 from .vehicle import Motion
 
-GRAVITY_MPS2 = 9.80665
 EARTH_RATE_RPS = 7.292115e-5
 VIBRATION_PERIODS_S = (1 / 23, 1 / 11)
 ZERO: Vector3 = (0.0, 0.0, 0.0)

@@ -1,25 +1,26 @@
 """A track that remembers its steps, and the Rauch-Tung-Striebel pass back along them.
 
-Rivals are copies of the leader, so whichever track leads in the end carries the history that was
-right, with the fixes that it took while it was still a rival.
+Hypotheses are copies of each other, so whichever leads in the end carries the history that was
+right, with the fixes that it took while it was still an outsider.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.geodesy import Array
-from ..fusion.filter import map_model as model
-from ..fusion.filter.measurement import FixMeasurement, Innovation
+from ..core.rotations import wrapped
+from ..fusion.filter.state import SIZE, YAW
+from ..fusion.filter.step import Step
 from ..fusion.filter.track import Track
-from ..fusion.odometry_samples import OdometrySample
+
+_IDENTITY = np.eye(SIZE)
 
 
-@dataclass
-class Step:
+class Transition(NamedTuple):
     """A move or a loss of knowledge, with the track before it and the state after it."""
 
     before: RecordedTrack
@@ -29,85 +30,69 @@ class Step:
 
 
 class RecordedTrack(Track):
-    """Whatever changes the state between two steps is a measurement."""
+    """Whatever changes the state between two transitions is a measurement."""
 
-    step: Step | None = None
-    used_t: tuple[float, ...] = ()  # of the fixes taken since that step
-    recentred_m = 0j  # how far the origin has moved since
+    transition: Transition | None = None
+    transitions = 0
 
-    def advance(self, to: OdometrySample) -> Array:
-        """Follow dead reckoning, and note the step."""
+    def advance(self, step: Step) -> None:
+        """Move on, and note the step."""
+        self._give_imu(step.last.imu_position_body_m)
         before = self.copy()
-        jacobian = super().advance(to)
-        self._note(before, jacobian)
-        return jacobian
+        super().advance(step)
+        self._note(before, self.move)
 
     def restart(self, states: dict[int, tuple[float, float]]) -> None:
         """Forget some states, and note that."""
         before = self.copy()
         super().restart(states)
-        self._note(before, np.diag([float(i not in states) for i in range(model.SIZE)]))
+        self._note(before, np.diag([float(index not in states) for index in range(SIZE)]))
 
-    def stretch(self, factors: Array) -> None:
-        """Magnify the errors, and note that."""
+    def widen(self, errors: Array) -> None:
+        """Add errors, and note that."""
         before = self.copy()
-        super().stretch(factors)
-        self._note(before, np.diag(factors))
+        super().widen(errors)
+        self._note(before, _IDENTITY)
 
-    def widen(self, sigmas: dict[int, float]) -> None:
-        """Add noise, and note that."""
+    def transform(self, change: Array) -> None:
+        """Combine the states, and note that."""
         before = self.copy()
-        super().widen(sigmas)
-        self._note(before, np.eye(model.SIZE))
+        super().transform(change)
+        self._note(before, change)
 
-    def use(self, measurement: FixMeasurement, innovation: Innovation, learn: bool = True) -> None:
-        """Take a fix, and note that."""
-        self.used_t += (measurement.fix.t,)
-        super().use(measurement, innovation, learn)
+    def shift(self, index: int, by: complex) -> None:
+        """Move two states, and note that."""
+        before = self.copy()
+        super().shift(index, by)
+        self._note(before, _IDENTITY)
 
-    def smoothed(self, since_t: float) -> Iterator[RecordedTrack]:
-        """The track as all fixes so far show it, at each step from now back to this time."""
-        track, x, cov = self, self.x, self.cov
+    def smoothed(self, since_t: float) -> Iterator[tuple[RecordedTrack, Array | None]]:
+        """The track as hindsight has it, from now back to this time, with each Jacobian onward."""
+        track, x, cov, jacobian = self, self.x, self.cov, None
         while True:
             view = track.copy()
-            view.x, view.cov, view.step = x, cov, None
-            if not view.aligned:
-                view._align()  # in hindsight the heading is known from the start
-                view.used_t = track.used_t
-            yield view
-            step = track.step
-            if step is None or track.at.t < since_t:
+            view.x, view.cov, view.transition = x, cov, None
+            yield view, jacobian
+            if track.transition is None or track.t < since_t:
                 return
-            change = x - step.x
-            change[model.EAST] += track.recentred_m.real
-            change[model.NORTH] += track.recentred_m.imag
-            track = step.before
+            track, jacobian, x_after, cov_after = track.transition
+            change = x - x_after
+            change[YAW] = wrapped(change[YAW])
             # The variances span eighteen orders, so solve in units of their sigmas.
-            sigmas = np.sqrt(np.diag(step.cov))[:, None]
-            correlation = step.cov / sigmas / sigmas.T + 1e-12 * np.eye(model.SIZE)
-            gain = (np.linalg.solve(correlation, step.jacobian @ track.cov / sigmas) / sigmas).T
-            x, cov = track.x + gain @ change, track.cov + gain @ (cov - step.cov) @ gain.T
-            if not (np.diag(cov) > 0).all():  # rounding, after a wild stretch of the drive
-                x, cov = track.x, track.cov
+            sigmas = np.sqrt(np.abs(np.diag(cov_after)) + 1e-20)[:, None]
+            correlation = cov_after / sigmas / sigmas.T + 1e-11 * _IDENTITY
+            gain = (np.linalg.solve(correlation, jacobian @ track.cov / sigmas) / sigmas).T
+            x, cov = track.x + gain @ change, track.cov + gain @ (cov - cov_after) @ gain.T
+            if not (np.diag(cov) > -1e-12).all():  # rounding, after a wild stretch of the drive
+                cov = track.cov
 
     def forget_before(self, t: float) -> None:
         """Let go of older steps."""
         track = self
-        while track.step and track.at.t >= t:
-            track = track.step.before
-        track.step = None
+        while track.transition and track.t >= t:
+            track = track.transition.before
+        track.transition = None
 
     def _note(self, before: RecordedTrack, jacobian: Array) -> None:
-        self.step = Step(before, jacobian, self.x.copy(), self.cov)
-        self.used_t, self.recentred_m = (), 0j
-
-    def _centre(self, lat_deg: float, lon_deg: float) -> None:
-        if self.located:
-            self.recentred_m += self.plane.local_m(lat_deg, lon_deg)
-        super()._centre(lat_deg, lon_deg)
-
-    def _to_angle_and_scale(self) -> Array:
-        before = self.copy()
-        jacobian = super()._to_angle_and_scale()
-        self._note(before, jacobian)
-        return jacobian
+        self.transition = Transition(before, jacobian, self.x, self.cov)
+        self.transitions += 1

@@ -197,7 +197,8 @@ def test_no_false_alarm_on_real_drives(shared_data):
     folders = sorted((shared_data / "drives").iterdir())
     assert folders
     for folder in folders:
-        assert not only(Notice, screened(real_records(folder))), folder.name
+        keys = {notice.key for notice in only(Notice, screened(real_records(folder)))}
+        assert keys <= {"all_silent"}, (folder.name, keys)  # some have real holes
 
 
 def test_the_real_husky_is_told_its_mounting(shared_data):

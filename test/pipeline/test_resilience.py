@@ -181,7 +181,7 @@ def test_smoothing_survives_a_kick_of_the_gyro(receiver):
 
 
 def test_smoothing_gives_its_results_out_in_windows(monkeypatch):
-    for name, length_s in {"HINDSIGHT_S": 10, "WINDOW_S": 15, "OVERLAP_S": 10}.items():
+    for name, length_s in {"WINDOW_S": 15, "OVERLAP_S": 10}.items():
         monkeypatch.setattr(smoother, name, length_s)
     drive = drive_of(laps(3))
     stage = Smoother(Settings())

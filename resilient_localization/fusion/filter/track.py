@@ -1,72 +1,84 @@
-"""One hypothesis of where the vehicle is: the map-frame filter, and what it makes of a fix."""
+"""One copy of the map-frame filter: its state, and the noise of what moves it."""
 
 from __future__ import annotations
 
 import cmath
-from math import cos, exp, hypot, inf, isnan, radians, sqrt
+from math import exp, inf, isnan, nan, radians, sqrt
 from typing import TypeVar
 
 import numpy as np
 
-from ...core import kalman
+from ...core import kalman, rotations
 from ...core.geodesy import Array
-from ...core.records import Calibration, Quality, Vector3
-from ...motion.preintegration import wheel_sigma_mps
-from ..odometry_samples import OdometrySample
-from . import doubts
-from . import map_model as model
-from .fix_noise import FixNoise, most_wander
-from .map_model import BIAS, EAST, HEADING, NORTH, SCALE, UP, WANDER_EAST, WANDER_UP
-from .measurement import FixMeasurement, Innovation
+from ...core.records import Calibration, Vector3
+from ...settings.localizer import UNSET
+from . import prediction, state
+from .fix_noise import PRECISE_SIGMA_M, Receiver
 from .plane import RECENTRE_M, Plane
+from .prediction import Kinematics
+from .state import ANTENNA_ARM, EAST, IMU_ARM, NORTH, PITCH, ROLL, UP, VELOCITY, YAW, YAW_BIAS
+from .step import Step
+from .update import Fit, Innovation, updated
 
 T = TypeVar("T", bound="Track")
 
 UNKNOWN_M2 = 1e3**2
-ALIGNED_RAD = radians(8.0)
-LOST_HEADING_RAD = radians(30.0)
-SMALL_BIAS_RPS = radians(0.2)
-SLACK_LASTS_S = 2.0
-MOST_LOOSENESS = 16.0
-HEIGHT_SIGMAS = 5.0
-HEIGHT_PATIENCE_S = 10.0
-VELOCITY_GATE = 14.0
-VELOCITY_PERIOD_S = 0.9
-SAVED_SCALE_SIGMA = 0.005
-LEAST_SLACK_MPS = 0.01
-UNKNOWN_GAIN = 0.5  # the variance of each part of a unit complex number of unknown angle
-NEW_CLAIM = 3.0  # a claim that changes by this factor comes with a new slowly varying error
-WANDER_SIGMAS = 3.5
-GUESSED_MPS = 0.3
-LEAST_LATENCY_S = 0.015
-WHEEL_MEMORY_FIXES = 50
+UNKNOWN_RAD2 = 3.0**2
+GIVEN_ARM_M = 0.15  # base_link is seldom quite the point that does not slide
+SAVED_BIAS_RPS = radians(0.1)  # the bias differs from one power-up to the next
+SAVED_GAIN, SAVED_MOUNTING_RAD = 0.005, 0.01
+
+# Squared densities, chosen as those in `state` were.
+GYRO_NOISE = 3e-4**2  # rad^2/s
+FORCE_NOISE = 0.015**2  # m^2/s^3
+GYRO_VIBRATION, FORCE_VIBRATION = 0.2, 0.6  # the share of the shaking that does not cancel
+CROSS_AXIS = 0.005**2  # s: turning leaks into the other axes
+LEANING_MPS, MOST_IMU_LOOSENESS = 1.0, 10.0
+PATH_NOISE = 0.004**2  # m^2 for each metre
+DRIFT_OF_BIAS = 2e-5  # a gyro with a large bias is one that drifts
+SLOPE_NOISE = 0.01**2  # rad^2/m: how fast the ground's slope changes, where no gyro sees it
+SLOPE_LASTS_M = 60.0
+UNFELT_NOISE = 0.1**2  # m^2/s^3, on the axes that have no accelerometer
+WHEEL_TURN_SHARE = 0.02  # of the noise of TURN_RATE, where the wheels give a yaw rate
+
+CRUISE_S = 120.0
+MATURE_S = 60.0
+_CALIBRATION = np.diag(np.sqrt(state.START_VARIANCES))[state.GYRO_SCALE : state.HEADING_OFFSET]
+AT_REST = Kinematics(UNSET, UNSET, UNSET, UNSET)
 
 
 class Track:
-    """The filter at sample `at`. Its arrays are replaced, never changed, so copies are cheap."""
+    """The filter at time `t`. Its members are replaced, never changed, so copies are cheap."""
 
-    def __init__(self, at: OdometrySample, calibration: Calibration, bias_z_rps: float) -> None:
-        self.at = at
-        self.located = self.aligned = False
-        self.x, self.cov = np.zeros(model.SIZE), np.eye(model.SIZE) * 1e-12
-        for index, sigma in model.START_SIGMAS.items():
-            self.cov[index, index] = sigma**2
-        self.cov[HEADING, HEADING] = self.cov[SCALE, SCALE] = UNKNOWN_GAIN
-        self.cov[UP, UP] = UNKNOWN_M2
-        self.x[BIAS] = bias_z_rps
-        saved = not isnan(calibration.wheel_scale)
-        self._scale_prior = (calibration.wheel_scale, SAVED_SCALE_SIGMA) if saved else (1.0, 0.0)
-        self.slack_mps = 0.0
-        self.noise = FixNoise.expected(1.0)
-        self.height_known = False
-        self._noises: dict[tuple[int, bool], FixNoise] = {}
-        self._last: FixMeasurement | None = None  # the last fix that was offered
-        self._wander_m2: Vector3 = (1.0, 1.0, 1.0)
-        self._looseness = 1.0
-        self._used_s = self._wheel_share = self._last_turn_rad = 0.0
-        self._bias_classed = False
-        self._used_t = self._height_t = self._velocity_t = at.t
+    step: Step  # the last one, with its Jacobian
+    move: Array
+
+    def __init__(self, t: float, force_mps2: Vector3, calibration: Calibration) -> None:
+        self.t = self.start_t = t
+        self.x, self.cov = np.zeros(state.SIZE), np.diag(state.START_VARIANCES)
+        self.x[state.WHEEL_GAIN] = self.x[state.WHEEL_TURN_GAIN] = 1.0
+        self.cov[YAW, YAW] = UNKNOWN_RAD2
+        if not isnan(sum(force_mps2)):
+            self.x[ROLL], self.x[PITCH] = rotations.tilt_of(force_mps2)
+        self.located = self.height_known = False
+        self.has_gyro = self.has_wheels = self.has_force = self.is_strapdown = False
         self.plane = Plane()
+        self.kinematics = AT_REST
+        self.cruise_mps = 0.0  # the highest speed of late
+        self.push_mps2 = self.jerk_mps2 = 0.0  # the smoothed acceleration, and the news in it
+        self.receiver = Receiver()
+        self.levels: dict[str, float] = {}  # each sensor's noise, over what was assumed
+        self.left_out: frozenset[str] = frozenset()
+        self.walks: dict[int, float] = {}  # squared densities of the fault states
+        self.imu_body_m = self.antenna_body_m = UNSET
+        saved = {
+            state.WHEEL_GAIN: (1 / calibration.wheel_scale, SAVED_GAIN**2),
+            state.MOUNT_PITCH: (calibration.mounting_pitch_rad, SAVED_MOUNTING_RAD**2),
+            state.MOUNT_YAW: (calibration.mounting_yaw_rad, SAVED_MOUNTING_RAD**2),
+        }
+        for axis, bias_rps in enumerate(calibration.gyro_bias_body_rps):
+            saved[state.GYRO_BIAS + axis] = (bias_rps, SAVED_BIAS_RPS**2)
+        self.restart({index: known for index, known in saved.items() if not isnan(known[0])})
 
     def copy(self: T) -> T:
         """An independent track."""
@@ -74,53 +86,94 @@ class Track:
         twin.__dict__.update(self.__dict__)
         return twin
 
-    def advance(self, to: OdometrySample) -> Array:
-        """Follow dead reckoning to a later sample, and return the step's Jacobian."""
-        self.x, self.cov, move = model.predict.run(
-            self.x,
-            self.cov,
-            self.aligned,
-            tuple(self.at),
-            tuple(to),
-            self._wander_m2,
-            self.noise.wander_lasts_s,
-            self._looseness,
-            self.slack_mps,
-            self._last is not None and self._last.lever_odom_m != 0,
+    def advance(self, step: Step) -> None:
+        """Move on, by the sensors that measured the step and are not left out."""
+        self._give_imu(step.last.imu_position_body_m)
+        dt_s, (tx, ty, tz), gained = step.dt_s, step.turn_rad, step.gained_mps
+        has_gyro = tz == tz and "gyro" not in self.left_out
+        has_force = has_gyro and gained[0] == gained[0] and "accelerometer" not in self.left_out
+        self.has_gyro, self.has_force = has_gyro, has_force
+        self.is_strapdown = has_force and gained[2] == gained[2]
+        self.has_wheels = step.wheel_mps == step.wheel_mps and "wheels" not in self.left_out
+        speed_mps, looseness = abs(self.x.item(VELOCITY)), self.receiver.looseness
+
+        noise, decay = state.WALKS.copy(), state.DECAY_RATES.copy()
+        self.cruise_mps = max(
+            speed_mps * self.has_wheels, self.cruise_mps * (1 - dt_s / CRUISE_S), 0.0
         )
-        self.at = to
-        return move
+        self.receiver.fill(noise, decay, self.cruise_mps if self.has_wheels else nan)
+        noise[EAST : UP + 1] += PATH_NOISE * speed_mps * looseness
+        noise[state.VELOCITY_ERROR : state.VELOCITY_ERROR + 2] *= (
+            1 + self.has_wheels * (speed_mps / LEANING_MPS) ** 2
+        )
+        # Only centimetre fixes can show that the IMU errs.
+        looseness = (
+            min(looseness, MOST_IMU_LOOSENESS) if self.receiver.claim_m < PRECISE_SIGMA_M else 1.0
+        )
+        noise[state.GYRO_DRIFT] += (DRIFT_OF_BIAS * self.x.item(YAW_BIAS)) ** 2
+        for index, walk in self.walks.items():
+            noise[index] = walk
+        p, q, r = self.kinematics.rate_rps
+        gyro, force = GYRO_NOISE + CROSS_AXIS * (p * p + q * q + r * r), FORCE_NOISE
+        (p, q, r), (fx, fy, fz) = step.rate_noise, step.force_noise
+        sensor_noise = (
+            (gyro + GYRO_VIBRATION * p) * looseness,
+            (gyro + GYRO_VIBRATION * q) * looseness,
+            (gyro + GYRO_VIBRATION * r) * looseness,
+            (force + FORCE_VIBRATION * fx) * looseness,
+            (force + FORCE_VIBRATION * fy) * looseness,
+            (force + FORCE_VIBRATION * fz) * looseness,
+        )
+        shows_yaw = not step.standing or "wheels" in self.left_out
+        if self.is_strapdown:
+            self.x, self.cov, self.move, kinematics = prediction.strapdown.run(
+                self.x,
+                self.cov,
+                noise,
+                decay,
+                dt_s,
+                (tx, ty, tz),
+                gained,
+                step.mean_gained_mps,
+                step.rate_change_rps,
+                shows_yaw,
+                sensor_noise,
+            )
+        else:
+            noise[ROLL] = noise[PITCH] = SLOPE_NOISE * speed_mps
+            decay[ROLL] = decay[PITCH] = speed_mps / SLOPE_LASTS_M
+            noise[VELOCITY + 1] = noise[VELOCITY + 2] = UNFELT_NOISE
+            wheel_turn_rps = step.wheel_turn_rps
+            if isnan(wheel_turn_rps) or "wheels" in self.left_out:
+                wheel_turn_rps = 0.0
+            else:
+                noise[state.TURN_RATE] *= WHEEL_TURN_SHARE
+            self.x, self.cov, self.move, kinematics = prediction.along_ground.run(
+                self.x,
+                self.cov,
+                noise,
+                decay,
+                dt_s,
+                tz if has_gyro else nan,
+                wheel_turn_rps * dt_s,
+                gained[0] if has_force else nan,
+                self.has_wheels,
+                shows_yaw,
+                sensor_noise,
+            )
+        self.t, self.step, self.kinematics = step.t, step, Kinematics(*kinematics)
+        # What delayed wheels have missed is the acceleration of half their delay ago.
+        share = dt_s / (dt_s + max(self.x.item(state.WHEEL_DELAY), 0.0) / 2)
+        self.jerk_mps2 = kinematics[1][0] - self.push_mps2
+        self.push_mps2 += self.jerk_mps2 * share
 
-    def relax(self, dt_s: float) -> None:
-        """Trust dead reckoning again, little by little."""
-        slack_mps = self.slack_mps * exp(-dt_s / SLACK_LASTS_S)
-        self.slack_mps = slack_mps if self.slack_mps > LEAST_SLACK_MPS else 0.0
+    def fit(self, innovation: Innovation, limit: float = inf) -> Fit:
+        """Compare a measurement with the track, which `take` may then correct."""
+        return Fit(*updated.run(self.x, self.cov, *innovation, limit))
 
-    def stand(self, bias_z_rps: float, variance: float) -> None:
-        """Take the gyro bias as it was measured at standstill."""
-        if (bias_z_rps - self.x[BIAS]) ** 2 > 25 * (self.cov[BIAS, BIAS] + variance):
-            self.restart({BIAS: (bias_z_rps, 100 * variance)})
-        self.x, self.cov = kalman.conditioned(self.x, self.cov, BIAS, bias_z_rps, variance)
-        self._bias_classed = True
-
-    def place(self, lat_deg: float, lon_deg: float, variance_m2: float) -> None:
-        """Forget the position, and put base_link here."""
-        self.restart(dict.fromkeys((EAST, NORTH), (0.0, variance_m2)))
-        self._centre(lat_deg, lon_deg)
-        self.located = True
-
-    def turn_to(self, yaw_rad: float, variance_rad2: float) -> None:
-        """Forget the heading, and give base_link this one."""
-        self.restart({HEADING: (yaw_rad - self.at.yaw_rad, variance_rad2), SCALE: self.scale()})
-        self.aligned = True
-
-    def forget_heading(self) -> None:
-        """Find the heading afresh from the fixes that follow."""
-        scale, var_scale = self.scale()
-        self._last_turn_rad = self.turn_rad()
-        self._scale_prior = (scale, sqrt(var_scale) + SAVED_SCALE_SIGMA)
-        self.restart(dict.fromkeys((HEADING, SCALE), (0.0, UNKNOWN_GAIN)))
-        self.aligned = False
+    def take(self, fit: Fit) -> None:
+        """Become the corrected state."""
+        self.x, self.cov = fit.x, fit.cov
 
     def restart(self, states: dict[int, tuple[float, float]]) -> None:
         """Forget all that is known of these states, and give each a value and a variance."""
@@ -128,122 +181,54 @@ class Track:
         for index, (value, variance) in states.items():
             kalman.restarted(self.x, self.cov, index, value, variance)
 
-    def stretch(self, factors: Array) -> None:
-        """Multiply the sigmas, and keep the correlations."""
-        self.cov = self.cov * np.outer(factors, factors)
+    def widen(self, errors: Array) -> None:
+        """Allow for errors that the filter had not reckoned with. Each row is one sigma of one."""
+        self.cov = self.cov + errors.T @ errors
 
-    def widen(self, sigmas: dict[int, float]) -> None:
-        """Allow these states an error that the filter had not reckoned with."""
-        self.cov = self.cov.copy()
-        for index, sigma in sigmas.items():
-            self.cov[index, index] += sigma**2
+    def doubt_calibration(self) -> None:
+        """Take back what a young track has learned, once it has proved to be wrong."""
+        self.widen(_CALIBRATION * exp(-self.receiver.confirmed_s / MATURE_S))
 
-    def reanchor(self, measurement: FixMeasurement) -> None:
-        """Forget the position, height included, and start from this fix."""
-        self.place(measurement.fix.lat_deg, measurement.fix.lon_deg, UNKNOWN_M2)
-        self._last, self._height_t = None, -inf
-        self.use(measurement, self.test(measurement), learn=False)
+    def transform(self, change: Array) -> None:
+        """Replace the states by linear combinations of them."""
+        self.x, self.cov = change @ self.x, change @ self.cov @ change.T
 
-    def test(self, measurement: FixMeasurement) -> Innovation:
-        """Compare a fix at the track's own time with the track."""
-        self._expect_noise(measurement)
-        if self.aligned and self.cov[HEADING, HEADING] > LOST_HEADING_RAD**2:
-            # The covariance is a thin ellipse, where the true spread is an arc.
-            self.widen(dict.fromkeys((EAST, NORTH), self.sigma_m()))
-            self.forget_heading()
-        at = self.at
-        # Centimetre fixes are taken to have exact stamps: the lags are then the vehicle's.
-        lateness = 0j if measurement.precise else cmath.rect(at.speed_mps, at.yaw_rad)
-        rows, place_m, var_east, var_north, cov = model.expect_fix.run(
-            self.x, self.cov, self.aligned, measurement.lever_odom_m, lateness
-        )
-        miss_m = self.plane.local_m(measurement.fix.lat_deg, measurement.fix.lon_deg) - place_m
-        var_east += (self.noise.white * measurement.claims_m[0]) ** 2
-        var_north += (self.noise.white * measurement.claims_m[1]) ** 2
-        nis = kalman.squared_distance(miss_m, var_east, var_north, cov)
-        return Innovation(miss_m, var_east, var_north, cov, nis, rows)
+    def shift(self, index: int, by: complex) -> None:
+        """Move a pair of states, with no change to what is known of them."""
+        self.x = self.x.copy()
+        self.x[index] += by.real
+        self.x[index + 1] += by.imag
 
-    def use(self, measurement: FixMeasurement, innovation: Innovation, learn: bool = True) -> None:
-        """Correct the track by a fix that `test` has just compared with it."""
-        fix, (east_m, north_m, up_m) = measurement.fix, measurement.claims_m
-        white = self.noise.white
-        self.x, self.cov = model.correct_level.run(
-            self.x,
-            self.cov,
-            innovation.rows,
-            innovation.miss_m,
-            (white * east_m) ** 2,
-            (white * north_m) ** 2,
-        )
-        if not isnan(fix.alt_m):
-            self._use_height(fix.alt_m - measurement.lever_up_m, (max(white, 0.5) * up_m) ** 2)
-        if not (self.aligned or isnan(fix.ve_mps + fix.vn_mps)):
-            self._use_velocity(measurement)
-        if learn:
-            self.learn(measurement, innovation)
-        self._used_s += min(fix.t - self._used_t, 2.0)
-        self._used_t = fix.t
-        on_wheels = self.at.sigma_speed_mps < 1.2 * wheel_sigma_mps(self.at.speed_mps)
-        self._wheel_share += (on_wheels - self._wheel_share) / WHEEL_MEMORY_FIXES
-        if not self.aligned:
-            self._align()
-        elif not self._bias_classed:
-            self._class_bias()
-        if abs(self.position_m()) > RECENTRE_M:
-            self._centre(*self.plane.geodetic(self.position_m()))
-            self.x = self.x.copy()
-            self.x[EAST] = self.x[NORTH] = 0.0
+    def place(self, lat_deg: float, lon_deg: float, variance_m2: float) -> None:
+        """Forget the position, and put the antenna here."""
+        self.restart(dict.fromkeys((EAST, NORTH), (0.0, variance_m2)))
+        self.plane, self.located = Plane.at(lat_deg, lon_deg, self.x.item(UP)), True
 
-    def learn(self, measurement: FixMeasurement, innovation: Innovation) -> None:
-        """Let a fix speak for the receiver's noise."""
-        dt_s = measurement.fix.t - self._used_t
-        noise = self.noise.learned(measurement.claim_m, innovation.miss_m, innovation.nis, dt_s)
-        if measurement.precise:  # against such fixes, dead reckoning may be the one that drifts
-            growth = (noise.wander / self.noise.wander) ** 2
-            self._looseness = max(1.0, min(self._looseness * growth, MOST_LOOSENESS))
-        elif noise.wander > self.noise.wander and self.at.sigma_speed_mps > GUESSED_MPS:
-            # A speed that rests on these same fixes may well be what drifts.
-            self.widen(dict.fromkeys((EAST, NORTH), abs(innovation.miss_m)) | {model.SPEED: 1.0})
-            if self.at.sigma_speed_mps > 2 * GUESSED_MPS and not self.at.unchecked:
-                noise = noise._replace(wander=self.noise.wander)
-        self._set_noise(measurement, noise)
+    def recentre(self) -> None:
+        """Keep the plane's origin near the vehicle."""
+        if abs(place_m := self.pair(EAST)) > RECENTRE_M:
+            self.plane = Plane.at(*self.plane.geodetic(place_m), self.x.item(UP))
+            self.shift(EAST, -place_m)
 
-    def _set_noise(self, measurement: FixMeasurement, noise: FixNoise) -> None:
-        """Change what this kind of fix is worth."""
-        growth = noise.wander / self.noise.wander
-        most = max(most_wander(measurement.claim_m), self.noise.wander)
-        if abs(self.wander_m()) > WANDER_SIGMAS * most * measurement.claim_m:
-            factor = exp(0.5 * min(measurement.fix.t - self._used_t, 1.0))
-            self.stretch(doubts.reckoning_doubted(self.cov, factor, self.aligned))
-        if noise.wander > most:  # no receiver drifts so far, so dead reckoning does
-            self.stretch(doubts.reckoning_doubted(self.cov, growth**3, self.aligned))
-        elif growth > 1:
-            self.discount(growth, measurement.precise)
-        self.noise = noise._replace(wander=min(noise.wander, most))
+    def turn_to(self, yaw_rad: float, variance_rad2: float) -> None:
+        """Forget the heading, and give base_link this one."""
+        self.restart({YAW: (yaw_rad, variance_rad2)})
+        change = np.eye(state.SIZE)
+        change[YAW, state.MOUNT_YAW] = 1.0
+        self.transform(change)
 
-    def discount(self, growth: float, precise: bool) -> None:
-        """Admit that recent fixes were this many times worse than they were taken for."""
-        self.stretch(doubts.discounted(self.cov, growth, self._used_s, precise, self.aligned))
-        if self._used_s < doubts.LATELY_S and not (precise or self._bias_classed):
-            # Such fixes cannot tell a large bias, and a wrong one would turn the track in circles.
-            variance = SMALL_BIAS_RPS**2 / (1 - growth**-2 + 1e-9)
-            self.x, self.cov = kalman.conditioned(self.x, self.cov, BIAS, 0.0, variance)
+    def mount_antenna(self, antenna_body_m: Vector3) -> None:
+        """Take the antenna's place in base_link."""
+        self.antenna_body_m = antenna_body_m
+        self._give_arm(ANTENNA_ARM, antenna_body_m)
 
-    def forget_wander(self) -> None:
-        """Take the next fix's slowly varying error as new."""
-        self._last = None
+    def pair(self, index: int) -> complex:
+        """Two neighbouring states, such as east + 1j * north."""
+        return complex(self.x.item(index), self.x.item(index + 1))
 
-    def position_m(self) -> complex:
-        """base_link, from the track's own origin."""
-        return complex(self.x.item(EAST), self.x.item(NORTH))
-
-    def wander_m(self) -> complex:
-        """The receiver's slowly varying error, as this track has it."""
-        return complex(self.x.item(WANDER_EAST), self.x.item(WANDER_EAST + 1))
-
-    def offset_m(self, other: Track) -> complex:
-        """From this track to another."""
-        return self.plane.local_m(*other.plane.geodetic(other.position_m())) - self.position_m()
+    def origin_m(self, other: Track) -> complex:
+        """Another track's origin, on this one's plane."""
+        return 0j if other.plane is self.plane else self.plane.local_m(*other.plane[:2])
 
     def level_covariance_m2(self) -> Vector3:
         """The position's variances east and north, and their covariance."""
@@ -251,124 +236,29 @@ class Track:
 
     def sigma_m(self) -> float:
         """The position's sigma along its worst level direction."""
-        return sqrt(kalman.largest_variance(*self.level_covariance_m2()))
+        return sqrt(max(kalman.largest_variance(*self.level_covariance_m2()), 0.0))
 
-    def gain(self) -> complex:
-        """What takes a level increment from odom to the map."""
-        return model.gain(self.x.item(HEADING), self.x.item(SCALE), self.aligned)[0]
+    def heading(self) -> tuple[float, float]:
+        """base_link's yaw on the fixes' clock, and its variance."""
+        x, cov, mount = self.x, self.cov, state.MOUNT_YAW
+        lead_rad = self.kinematics.rate_rps[2] * x.item(state.IMU_DELAY)
+        variance = cov.item(YAW, YAW)
+        if self.is_strapdown:  # otherwise the mounting is only a convention
+            variance += cov.item(mount, mount) - 2 * cov.item(YAW, mount)
+        return x.item(YAW) - x.item(mount) + lead_rad, variance
 
-    def turn_rad(self) -> float:
-        """From odom's axes to the map's. The last one known, until the fixes show another."""
-        g, cov = self.gain(), self.cov
-        is_shown = self.aligned or abs(g) ** 2 > 2 * (cov[HEADING, HEADING] + cov[SCALE, SCALE])
-        return cmath.phase(g) if is_shown else self._last_turn_rad
+    def speed(self) -> tuple[float, float]:
+        """base_link's forward speed, and its variance."""
+        x, turn_rps = self.x, self.kinematics.rate_rps[2]
+        level = cmath.rect(1.0, x.item(state.MOUNT_YAW)) * self.pair(VELOCITY)
+        forward = cmath.rect(1.0, -x.item(state.MOUNT_PITCH))
+        speed_mps = (forward * complex(level.real, x.item(VELOCITY + 2))).real
+        return speed_mps + turn_rps * x.item(IMU_ARM + 1), self.cov.item(VELOCITY, VELOCITY)
 
-    def heading_variance_rad2(self) -> float:
-        """That of a uniform angle while the heading is not found."""
-        return self.cov.item(HEADING, HEADING) if self.aligned else cmath.pi**2 / 3
+    def _give_imu(self, imu_body_m: Vector3) -> None:
+        if imu_body_m != self.imu_body_m:
+            self.imu_body_m = imu_body_m
+            self._give_arm(IMU_ARM, imu_body_m)
 
-    def scale(self) -> tuple[float, float]:
-        """The wheel scale and its variance."""
-        if self.aligned:
-            return self.x.item(SCALE), self.cov.item(SCALE, SCALE)
-        return self._scale_prior[0], (self._scale_prior[1] or model.SCALE_SIGMA) ** 2
-
-    def fix_latency_s(self) -> float:
-        """How much older than their stamps centimetre fixes are, once that is beyond doubt.
-
-        Wheels cannot tell the future: where they seem to lead the fixes, the fixes are late.
-        """
-        lead_s = -self.x.item(model.WHEEL_LAG)
-        if lead_s < LEAST_LATENCY_S or self._wheel_share < 0.3:  # an inertial speed follows them
-            return 0.0
-        sure_s = lead_s - 3 * sqrt(self.cov[model.WHEEL_LAG, model.WHEEL_LAG])
-        return lead_s * max(0.0, min(sure_s / LEAST_LATENCY_S - 1, 1.0))
-
-    def _centre(self, lat_deg: float, lon_deg: float) -> None:
-        self.plane = Plane.at(lat_deg, lon_deg, self.x.item(UP))
-
-    def _expect_noise(self, measurement: FixMeasurement) -> None:
-        """Follow the claim. Another kind of fix has a history and an error of its own."""
-        last, self._last = self._last, measurement
-        kind = (measurement.fix.quality, measurement.precise)
-        last_kind = (last.fix.quality, last.precise) if last else None
-        if last_kind and kind != last_kind:
-            self._noises = {**self._noises, last_kind: self.noise}
-            self.noise = self._noises.get(kind) or FixNoise.expected(measurement.claim_m)
-        elif not self._noises:
-            self.noise = FixNoise.expected(measurement.claim_m)
-            self._noises = {kind: self.noise}
-        east_m, north_m, up_m = measurement.claims_m
-        wander2 = self.noise.wander**2
-        self._wander_m2 = (wander2 * east_m**2, wander2 * north_m**2, wander2 * up_m**2)
-        ratio = measurement.claim_m / last.claim_m if last else 0.0
-        was_fixed = last is not None and last.fix.quality == Quality.RTK_FIXED
-        is_fixed = measurement.fix.quality == Quality.RTK_FIXED
-        if is_fixed != was_fixed or not 1 / NEW_CLAIM < ratio < NEW_CLAIM:
-            self.restart({WANDER_EAST + i: (0.0, m2) for i, m2 in enumerate(self._wander_m2)})
-
-    def _use_height(self, height_m: float, variance_m2: float) -> None:
-        if not self.height_known:
-            self.restart({UP: (height_m, UNKNOWN_M2)})
-            self._centre(self.plane.lat_deg, self.plane.lon_deg)
-            self.height_known = True
-        elif self.at.t - self._height_t > HEIGHT_PATIENCE_S:
-            self.widen({UP: abs(height_m - self.x[UP]), model.SLOPE: 0.01})
-        x, cov = self.x, self.cov
-        miss_m = height_m - x.item(UP) - x.item(WANDER_UP)
-        spread_m2 = cov.item(UP, UP) + 2 * cov.item(UP, WANDER_UP) + cov.item(WANDER_UP, WANDER_UP)
-        if miss_m**2 <= HEIGHT_SIGMAS**2 * (spread_m2 + variance_m2):
-            self.x, self.cov = model.correct_height.run(x, cov, miss_m, variance_m2)
-            self._height_t = self.at.t
-
-    def _use_velocity(self, measurement: FixMeasurement) -> None:
-        """Only to find the heading: receivers smooth their velocity, so that it lags and leans."""
-        fix, at = measurement.fix, self.at
-        if fix.t - self._velocity_t < VELOCITY_PERIOD_S:
-            return
-        self._velocity_t = fix.t
-        ahead = cmath.rect(cos(at.pitch_rad), at.yaw_rad)
-        rows, velocity_mps, var_east, var_north, cov = model.expect_velocity.run(
-            self.x, self.cov, ahead, at.speed_mps, at.sigma_speed_mps
-        )
-        miss_mps = complex(fix.ve_mps, fix.vn_mps) - velocity_mps
-        noise = (0.3 + 0.1 * abs(at.speed_mps)) ** 2 + at.sigma_speed_mps**2
-        nis = kalman.squared_distance(miss_mps, var_east + noise, var_north + noise, cov)
-        if nis < VELOCITY_GATE:
-            self.x, self.cov = model.correct_level.run(
-                self.x, self.cov, rows, miss_mps, noise, noise
-            )
-
-    def _class_bias(self) -> None:
-        """Most gyros have a small bias, some a large one. Once a large one is ruled out, say so."""
-        sigma_rps = sqrt(self.cov[BIAS, BIAS])
-        if sigma_rps < 3 * SMALL_BIAS_RPS:
-            self._bias_classed = True
-            if abs(self.x[BIAS]) < 3 * hypot(sigma_rps, SMALL_BIAS_RPS):
-                self.x, self.cov = kalman.conditioned(
-                    self.x, self.cov, BIAS, 0.0, SMALL_BIAS_RPS**2
-                )
-
-    def _to_angle_and_scale(self) -> Array:
-        """Change variables, and return the Jacobian."""
-        g, change = self.gain(), np.eye(model.SIZE)
-        change[HEADING, HEADING : SCALE + 1] = -g.imag / abs(g) ** 2, g.real / abs(g) ** 2
-        change[SCALE, HEADING : SCALE + 1] = g.real / abs(g), g.imag / abs(g)
-        self.x, self.cov = self.x.copy(), change @ self.cov @ change.T
-        self.x[SCALE], self.x[HEADING] = cmath.polar(g)
-        self.aligned = True
-        return change
-
-    def _align(self) -> None:
-        """Change to angle and scale, once the gain's direction is clear."""
-        g, cov = self.gain(), self.cov
-        block = cov[HEADING, HEADING], cov[SCALE, SCALE], cov[HEADING, SCALE]
-        scale, var_scale = self.scale()
-        if kalman.largest_variance(*block) > (ALIGNED_RAD * abs(g)) ** 2 or abs(g) < 0.1:
-            return
-        self._to_angle_and_scale()
-        if (abs(g) - scale) ** 2 < 9 * (var_scale + self.cov[SCALE, SCALE]):
-            self.x, self.cov = kalman.conditioned(self.x, self.cov, SCALE, scale, var_scale)
-        elif 0.6 < abs(g) / scale < 1.6 or self.at.sigma_speed_mps > 0.1 or self.noise.wander > 6:
-            # Poor fixes are likelier than such wheels. Further off, the speed has the wrong unit.
-            self.restart({SCALE: (scale, var_scale)})
+    def _give_arm(self, index: int, arm_m: Vector3) -> None:
+        self.restart({index + axis: (arm_m[axis], GIVEN_ARM_M**2) for axis in range(3)})

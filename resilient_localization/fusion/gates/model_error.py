@@ -14,12 +14,14 @@ import numpy as np
 
 from ...core import kalman
 from ...core.geodesy import Array
-from ...core.records import Reset, Verdict
+from ...core.records import Fix, Reset, Verdict
 from ...settings.localizer import Settings
-from ..filter.map_model import EAST, NORTH
-from ..filter.measurement import FixMeasurement, Innovation
+from ..filter.measurements.position import Position
+from ..filter.state import EAST, SIZE
+from ..filter.step import Step
 from ..filter.track import Track
-from .plain import Gate, Judgement
+from . import headings
+from .gate import Gate, Judgement
 from .stationarity import LONG_EPOCHS, separation_rad
 
 # The thesis gives none of these.
@@ -83,10 +85,10 @@ class ModelErrorGate(Gate):
     def __init__(self, settings: Settings, track: Track) -> None:
         super().__init__(settings, track)
         self.error = ModelError()
-        self._last: tuple[FixMeasurement, complex] | None = None  # with the antenna's place in odom
+        self._last: Position | None = None
+        self._step_m = 0j  # dead reckoning since then
         self._interval_s = inf
         self._refusing = False
-        self._series = 1
 
     def copy(self) -> ModelErrorGate:
         """An independent gate."""
@@ -94,69 +96,64 @@ class ModelErrorGate(Gate):
         twin.error = copy.copy(self.error)
         return twin
 
-    def judge(self, measurement: FixMeasurement) -> Judgement:
+    def advance(self, step: Step) -> None:
+        """Sum the leader's own steps, whatever the fixes do to its position."""
+        before = self.track
+        super().advance(step)
+        if before.located:
+            self._step_m += before.origin_m(self.track) + self.track.pair(EAST) - before.pair(EAST)
+
+    def take_fix(self, fix: Fix) -> Judgement:
         """Every fix, used or not, starts the next displacement."""
-        judgement = super().judge(measurement)
-        self._last = measurement, self._antenna_odom_m(measurement)
+        judgement = super().take_fix(fix)
+        self._last, self._step_m = Position(fix, None), 0j
         self._refusing = not judgement.verdict.used
         return judgement
 
-    def placed_by_user(self) -> None:
-        """The next fix is a break with the track, as after a refusal."""
-        self._refusing = True
-
-    def decide(self, measurement: FixMeasurement, innovation: Innovation) -> Judgement:
+    def judge(self, position: Position) -> Judgement:
         """Apply the test."""
-        t, track = measurement.fix.t, self.track
-        misfit_m, ratio = self._test(measurement, innovation)
+        t, bank, track = position.t, self.bank, position.prepared(self.track)
+        innovation = position.innovation(track)
+        if not headings.is_known(bank.hypotheses):  # no step has a direction yet
+            return super().judge(position)
+        spread_m2 = innovation.rows @ track.cov @ innovation.rows.T
+        spread_m2 += np.diag((innovation.noise.real, innovation.noise.imag))
+        misfit_m, ratio = self._test(position, track, spread_m2)
         if ratio > 1:
             why = f"its step is {abs(misfit_m):.2f} m from dead reckoning's, outside the gate"
             return Judgement(Verdict(t, False, why, ratio))
 
-        reset, away_m, astray = None, abs(innovation.miss_m), innovation.nis > self.limit
-        if astray and not self.error.stationary:
+        reset, away_m, nis = None, abs(innovation.value), track.fit(innovation, -1.0).nis
+        if nis > self.limit and not self.error.stationary:
             why = f"{away_m:.2f} m from dead reckoning, and the fixes are not steady"
-            return Judgement(Verdict(t, False, why, innovation.nis / self.limit))
-        if astray and self._refusing:
-            reset = Reset(t, away_m, "the fixes move steadily with dead reckoning again")
-            self._series += 1
-            track.forget_wander()  # it holds what the fixes before the break taught it
-        if astray:
+            return Judgement(Verdict(t, False, why, nis / self.limit))
+        if nis > self.limit:
+            if self._refusing:
+                reset = Reset(t, away_m, "the fixes move steadily with dead reckoning again")
             # The model error has gone into the position (78). Left out of its covariance, it would
             # be blamed on the heading, the wheel scale and the receiver.
-            sigma_m = RESET_WIDENING * away_m if reset else away_m
-            track.widen({EAST: sigma_m, NORTH: sigma_m})
-            innovation = track.test(measurement)
-        track.use(measurement, innovation, learn=not astray)
-        verdict = Verdict(t, True, "its step agrees with dead reckoning's", ratio)
-        return Judgement(verdict, reset, self._series)
+            track = track.copy()
+            track.widen(np.eye(2, SIZE, EAST) * min(away_m * (RESET_WIDENING if reset else 1), 1e4))
+            bank.hypotheses = (bank.hypotheses[0]._replace(track=track),)
+        bank.take(position, (), inf)
+        return Judgement(Verdict(t, True, "its step agrees with dead reckoning's", ratio), reset)
 
-    def _test(self, measurement: FixMeasurement, innovation: Innovation) -> tuple[complex, float]:
+    def _test(self, position: Position, track: Track, spread_m2: Array) -> tuple[complex, float]:
         """The residual less g, and its test ratio."""
-        if self._last is None:
+        last, step_m = self._last, self._step_m
+        if last is None:
             return 0j, 0.0
-        track, (last, last_odom_m) = self.track, self._last
-        step_m = track.gain() * (self._antenna_odom_m(measurement) - last_odom_m)
-        start_m, end_m = (track.plane.local_m(*each.fix[1:3]) for each in (last, measurement))
-        interval_s = measurement.fix.t - last.fix.t
-        gap, self._interval_s = interval_s > GAP_INTERVALS * self._interval_s, interval_s
+        start_m, end_m = (track.plane.local_m(*each.fix[1:3]) for each in (last, position))
+        gap, self._interval_s = position.span_s > GAP_INTERVALS * self._interval_s, position.span_s
         # On the vehicle's axes a model error is steady even in a turn.
-        ahead = cmath.rect(1.0, track.at.yaw_rad + cmath.phase(track.gain()))
+        ahead = cmath.rect(1.0, track.heading()[0])
         residual_m = (end_m - start_m - step_m) / ahead
         misfit_m = ahead * (residual_m - self.error.predict(0j if gap else step_m / ahead))
-        last_m2, own_m2 = ((track.noise.white * each.claim_m) ** 2 for each in (last, measurement))
-        self.error.observe(measurement.fix.t, residual_m, last_m2 + own_m2)
+        last_m2, own_m2 = ((track.receiver.white * each.claim_m) ** 2 for each in (last, position))
+        self.error.observe(position.t, residual_m, last_m2 + own_m2)
 
         # The innovation's covariance is HPH' + R. A difference holds the last fix's R too.
         turn = np.array([[ahead.real, -ahead.imag], [ahead.imag, ahead.real]])
         extra_m2 = turn @ self.error.covariance_m2(last_m2 + own_m2) @ turn.T + last_m2 * np.eye(2)
-        nis = kalman.squared_distance(
-            misfit_m,
-            innovation.var_east_m2 + extra_m2.item(0, 0),
-            innovation.var_north_m2 + extra_m2.item(1, 1),
-            innovation.cov_m2 + extra_m2.item(0, 1),
-        )
-        return misfit_m, nis / self.limit
-
-    def _antenna_odom_m(self, measurement: FixMeasurement) -> complex:
-        return complex(self.track.at.x_m, self.track.at.y_m) + measurement.lever_odom_m
+        (var_east, cov), (_, var_north) = (spread_m2 + extra_m2).tolist()
+        return misfit_m, kalman.squared_distance(misfit_m, var_east, var_north, cov) / self.limit

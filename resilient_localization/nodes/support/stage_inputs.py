@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from math import nan
 from typing import Any
 
 from geometry_msgs.msg import TwistWithCovarianceStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
+from std_msgs.msg import Float64MultiArray
 
 from ...core import rotations
 from ...core.records import (
@@ -16,12 +18,14 @@ from ...core.records import (
     Course,
     GyroBias,
     ImuMounting,
+    Increment,
     Level,
     LocalOdometry,
     Quaternion,
     Vector3,
 )
 from ...formats.messages.reading import stamp_s
+from .gate_topics import INCREMENT, increment_from
 from .sensor_inputs import FixInput, Mounting
 from .stage_node import StageNode
 
@@ -31,7 +35,41 @@ VAR_YAW_RAD2 = 10.0
 VAR_RATE_RPS2 = 0.005**2
 VAR_SPEED_MPS2 = 0.05**2
 LARGEST_VARIANCE = 1e5  # drivers write 1e6 and more for "not measured"
-SPEED_ALIVE_S = 1.0
+PARTS_ALIVE_S, MOST_WAITING, SAME_STAMP_S = 1.0, 10, 1e-5
+
+
+class Pairing:
+    """Holds a record until the part with its stamp has come, but only while such parts are coming."""
+
+    def __init__(self, release: Callable[[Any, Any], None]) -> None:
+        self._release = release  # takes the record, and its part or None
+        self._parts: deque[Any] = deque(maxlen=1000)
+        self._waiting: deque[Any] = deque()
+
+    def add(self, record: Attitude | LocalOdometry) -> None:
+        """Take a record."""
+        self._waiting.append(record)
+        self._pair()
+
+    def add_part(self, part: tuple[Any, ...]) -> None:
+        """Take a part, whose first field is its stamp."""
+        if self._parts and part[0] < self._parts[-1][0]:  # time began anew
+            self._parts.clear()
+        self._parts.append(part)
+        self._pair()
+
+    def _pair(self) -> None:
+        parts, waiting = self._parts, self._waiting
+        while waiting:
+            t = waiting[0].t
+            while len(parts) > 1 and parts[0][0] < t - SAME_STAMP_S:
+                parts.popleft()
+            if parts and parts[0][0] < t - SAME_STAMP_S:
+                is_alive = waiting[-1].t - parts[0][0] < PARTS_ALIVE_S
+                if is_alive and len(waiting) < MOST_WAITING:
+                    return
+            is_paired = bool(parts) and abs(parts[0][0] - t) <= SAME_STAMP_S
+            self._release(waiting.popleft(), parts[0] if is_paired else None)
 
 
 class AttitudeInput:
@@ -40,8 +78,7 @@ class AttitudeInput:
     def __init__(self, node: StageNode, with_speed: bool) -> None:
         self._node = node
         self._mounting = Mounting(node, ImuMounting, tells_stage=False)
-        self._speeds: deque[tuple[float, float, float]] = deque(maxlen=200)
-        self._waiting: deque[Attitude] = deque()
+        self._pairing = Pairing(self._feed)
         node.subscribe(Imu, "imu/data", self._on_imu, Level.ERROR, "The attitude node gives it.")
         if with_speed:
             node.subscribe(TwistWithCovarianceStamped, "imu/speed", self._on_speed)
@@ -51,28 +88,16 @@ class AttitudeInput:
         if message.header.frame_id != self._node.base_frame:
             self._mounting.follow(message.header.frame_id)
             attitude = self._on_body_axes(attitude)
-        self._waiting.append(attitude)
-        self._release()
+        self._pairing.add(attitude)
 
     def _on_speed(self, message: TwistWithCovarianceStamped) -> None:
         t, twist = stamp_s(message.header.stamp), message.twist
-        if self._speeds and t < self._speeds[-1][0]:  # time began anew
-            self._speeds.clear()
         variance = _variance(twist.covariance[0], nan)
-        self._speeds.append((t, twist.twist.linear.x if variance > 0 else nan, variance))
-        self._release()
+        self._pairing.add_part((t, twist.twist.linear.x if variance > 0 else nan, variance))
 
-    def _release(self) -> None:
-        """An attitude waits for the speed of its stamp only while such speeds are coming."""
-        while self._waiting:
-            t = self._waiting[0].t
-            if self._speeds and self._speeds[-1][0] < t:
-                is_alive = self._waiting[-1].t - self._speeds[-1][0] < SPEED_ALIVE_S
-                if is_alive and len(self._waiting) < 5:
-                    return
-            speed_mps, variance = next((s[1:] for s in self._speeds if s[0] == t), (nan, nan))
-            attitude = self._waiting.popleft()
-            self._node.feed(attitude._replace(speed_mps=speed_mps, var_speed_mps2=variance))
+    def _feed(self, attitude: Attitude, speed: tuple[float, float, float] | None) -> None:
+        _, speed_mps, variance = speed or (nan, nan, nan)
+        self._node.feed(attitude._replace(speed_mps=speed_mps, var_speed_mps2=variance))
 
     def _on_body_axes(self, attitude: Attitude) -> Attitude:
         mounting = self._mounting.rotation
@@ -101,15 +126,23 @@ def take_course(node: StageNode) -> None:
 
 
 def take_local_odometry(node: StageNode, fixes: FixInput) -> None:
-    """Subscribe to `odometry/local`."""
+    """Subscribe to `odometry/local`, and to the increments that it was made from."""
 
-    def on_odometry(message: Odometry) -> None:
-        odometry = local_odometry_from(message)
+    def feed(odometry: LocalOdometry, increment: Increment | None) -> None:
         fixes.pass_time(odometry.t)
+        if increment:
+            node.feed(increment)
         node.feed(odometry)
 
-    consequence = "The dead_reckoning node gives it."
-    node.subscribe(Odometry, "odometry/local", on_odometry, Level.ERROR, consequence)
+    pairing, consequence = Pairing(feed), "The dead_reckoning node gives it."
+    node.subscribe(Float64MultiArray, INCREMENT, lambda m: pairing.add_part(increment_from(m)))
+    node.subscribe(
+        Odometry,
+        "odometry/local",
+        lambda message: pairing.add(local_odometry_from(message)),
+        Level.ERROR,
+        consequence,
+    )
 
 
 def attitude_from(message: Imu) -> Attitude:

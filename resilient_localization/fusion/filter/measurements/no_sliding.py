@@ -1,0 +1,53 @@
+"""A ground vehicle moves neither sideways nor up: the non-holonomic constraint."""
+
+from __future__ import annotations
+
+from ....core.compiled import Kernel
+from ....core.geodesy import Array
+from ....core.records import Vector3
+from ..state import SIDESLIP, SLIDE, SQUAT
+from ..step import Step
+from ..track import Track
+from ..update import Innovation
+from .base import Measurement
+from .ground_speed import ground_velocity
+
+# Squared densities of the distance, chosen as those in `state` were.
+NOISE = 0.006**2  # m^2/s
+SIDEWAYS_NOISE, UPWARD_NOISE = 0.025**2, 0.045**2  # m^2 for each metre
+SCRUB_NOISE = 0.03**2  # m^2 for each radian of turn
+ROCKING_NOISE = 0.2**2  # m^2/s for each (rad/s)^2: the body moves on its springs
+
+
+@Kernel
+def _expected(
+    x: Array, rate_rps: Vector3, behind_mps: Vector3, force_mps2: Vector3, is_strapdown: bool
+) -> tuple[complex, float, Array]:
+    (forward, left, up), rows = ground_velocity(x, rate_rps, behind_mps, is_strapdown)
+    rows[1, SIDESLIP], rows[1, SLIDE] = force_mps2[1] * abs(forward), -1.0
+    rows[2, SQUAT] = force_mps2[0] * forward
+    left += float(x[SIDESLIP] * rows[1, SIDESLIP] - x[SLIDE])
+    return complex(left, up + float(x[SQUAT] * rows[2, SQUAT])), abs(forward), rows[1:]
+
+
+class NoSliding(Measurement):
+    """But for the tyres' sideslip and the body's squat, and for what odometry shows of it."""
+
+    sensor = "sliding"
+
+    def __init__(self, step: Step) -> None:
+        super().__init__(step.t, step.dt_s)
+        self._unsteered_mps = step.unsteered_mps
+
+    def innovation(self, track: Track) -> Innovation:
+        """Left and up."""
+        (p, q, r), _, behind_mps, force_mps2 = track.kinematics
+        expected_mps, speed_mps, rows = _expected.run(
+            track.x, (p, q, r), behind_mps, force_mps2, track.is_strapdown
+        )
+        density = complex(
+            NOISE + SIDEWAYS_NOISE * speed_mps + SCRUB_NOISE * abs(r) + ROCKING_NOISE * p * p,
+            NOISE + UPWARD_NOISE * speed_mps + ROCKING_NOISE * q * q,
+        )
+        noise = density * (track.levels.get(self.sensor, 1.0) / self.span_s)
+        return Innovation(self._unsteered_mps - expected_mps, rows, noise)

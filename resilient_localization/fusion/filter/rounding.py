@@ -1,0 +1,34 @@
+"""The grid that fixes were rounded to, as by 32-bit floats or too few decimals."""
+
+from __future__ import annotations
+
+from math import inf, nan
+from typing import NamedTuple
+
+EXACT_DEG = 5e-9  # half a millimetre
+CONFIRMATIONS = 5  # more than a spike or an offset gives
+
+
+class Grid(NamedTuple):
+    """On a grid, every second difference of a coordinate is a multiple of the spacing."""
+
+    last_deg: float = nan
+    step_deg: float = nan
+    least_deg: float = inf
+    seen: int = 0
+
+    @property
+    def spacing_deg(self) -> float:
+        """Zero while none shows."""
+        return self.least_deg if self.seen >= CONFIRMATIONS else 0.0
+
+    def after(self, value_deg: float) -> Grid:
+        """With the next fix's coordinate."""
+        last_deg, last_step_deg, least_deg, seen = self
+        step_deg = value_deg - last_deg
+        change_deg = abs(step_deg - last_step_deg)
+        if EXACT_DEG < change_deg < 0.9 * least_deg:
+            least_deg, seen = change_deg, 1
+        elif EXACT_DEG < change_deg < 1.1 * least_deg:
+            seen += 1
+        return Grid(value_deg, step_deg, least_deg, seen)
