@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pair_rig import arrivals, open_sky, run
+from pair_rig import arrivals, open_sky, run, spoilt
 
 from resilient_localization.core.gnss_records import System
 from resilient_localization.core.rotations import wrapped
+from resilient_localization.relative.orbits.ephemerides import Orbits
+from resilient_localization.relative.orbits.ranging import sight
+from resilient_localization.relative.single_point import SinglePoint
 from resilient_localization.simulation.convoy import Convoy, simulate_convoy
 from resilient_localization.simulation.tracking import Tracking
 
@@ -54,6 +57,20 @@ def test_few_satellites_among_walls_give_no_wrong_fix_and_a_true_hpl():
     assert np.median(hpl_m / error_m) < 6
 
 
+def test_a_float_that_is_too_sure_of_a_wrong_place_is_still_fixed():
+    drive = simulate_convoy(Convoy(40, (), THREE, ONE_BAND))
+    orbits = Orbits(drive.broadcast)
+    site = SinglePoint(orbits).locate(drive.a.epochs[0]).site
+
+    def shifted(epoch):
+        seen = sight(orbits.states(epoch.satellite, epoch.t_gps_s), site)
+        return epoch.code_m + 1.5 * seen.towards_ecef @ site.axes_ecef[0]
+
+    result = run(drive, arrivals(drive, b=spoilt(drive.b.epochs, range(40), code_m=shifted)))
+    assert result.fixed[25:].all()
+    assert result.error_m[result.fixed].max() < 0.03
+
+
 def test_a_constant_code_bias_is_not_averaged_away():
     convoy = Convoy(600, (), GPS, Tracking(0.2, code_bias_m=0.7), parked=True, apart_m=30)
     drives = [simulate_convoy(convoy, seed) for seed in range(3)]
@@ -81,6 +98,13 @@ def test_the_known_length_fixes_sooner():
         assert all(b.heading is None for b in plain.baselines)
         fixed += plain.fixed.sum(), known.fixed.sum()
     assert fixed[1] > fixed[0] + 15
+
+
+def test_another_vehicle_taken_for_a_second_antenna_is_not_drawn_in():
+    drive = open_sky(duration_s=15)
+    result = run(drive, relative_mode="code", second_antenna_position_m=(0.0, 0.0, 1.4))
+    assert result.error_m == pytest.approx(run(drive, relative_mode="code").error_m)
+    assert all(b.heading is None and "settings say 1.00 m" in b.reason for b in result.baselines)
 
 
 def test_without_the_setting_a_short_baseline_is_no_surer_than_a_long_one():

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,9 @@ from ...core.gnss_records import Integers, frequency_channel
 from ..filter.estimate import Design, Estimate, Linearisation
 from ..filter.states import BASELINE, MOTION, Kind
 from ..measurements.consistency import Gate, first_of_group, reweigh, whiten
-from ..measurements.differences import Differences
-from ..measurements.noise import Level
 from ..measurements.phase import Phases
 from ..measurements.rigid import RigidBaseline
+from .levels import Levels
 from .validation import (
     MAX_SEARCHED,
     MIN_DIRECTIONS,
@@ -37,14 +37,14 @@ from .validation import (
 
 RELEASE = Gate(trusted_sigmas=4.5, sigmas=4.5)
 CHALLENGE_S = 3.0  # between fresh searches against the held integers
-RETRY_S = 0.45  # between searches for more, which are the costly part of an epoch
+RETRY_S = 0.45  # between searches for a fix, which are the costly part of an epoch
+MAX_ATTEMPTS = 5  # on ever smaller parts; each is one more chance of a false fit
 SETTLED_S = 3.0  # older ambiguities are tried first
 SEARCHED_SIGNALS = 2  # of one satellite; its others add no direction, so they are tried last
+MAX_AGAINST = 3.0  # the log odds that the phases outside a search may give against its result
+FAILURES_S = 1800.0  # how long failed searches are remembered: about as long as a sky lasts
 PROVEN_S = 3.0  # a fix that has stood so long may be fed back
 SHARP_SIGMA_M = 0.04  # horizontally
-MAX_AGAINST = 3.0  # the log odds that the phases outside a search may give against its result
-UNSEEN_CYCLES = 0.005
-SHOWING = 0.3  # an ionosphere of fewer sigmas than this is lost in the multipath
 
 
 class Fixed(NamedTuple):
@@ -54,24 +54,19 @@ class Fixed(NamedTuple):
     is_sharp: bool  # whether they put the baseline within centimetres
 
 
-class _Held(NamedTuple):
-    """The last epoch's integers, as a measurement of the ambiguities in metres."""
-
-    rows: Differences
-    slow_error_m2: Array
-
-
 class Fixer:
     """Keeps the integers of one estimate."""
 
-    def __init__(self, wrong_fix_probability: float, ionosphere: Level) -> None:
-        self._ionosphere = ionosphere
+    def __init__(self, wrong_fix_probability: float) -> None:
         self.released = 0
+        self.levels = Levels()
         # With an honest covariance, the odds on the second-best candidate are exp(-lead / 2).
         self._lead = -2 * math.log(wrong_fix_probability)
+        self._failures = 0.0  # different candidates that should have been right, and were not
+        self._candidate: dict[tuple[int, int], float] = {}  # the last, by group and satellite
         self._searched_t = self._challenged_t = -math.inf
         self._sharp_since_t = math.inf
-        self._proven: _Held | None = None
+        self._proven: Phases | None = None
 
     def fix(
         self,
@@ -83,54 +78,47 @@ class Fixer:
         rigid: RigidBaseline | None,
     ) -> Fixed | None:
         """Bring the integers up to date, and give what follows from them."""
-        t, order = at.t, _best_first(phases)
-        slots, rows = phases.slots[order], phases.rows.rows(order)
-        slow_error_m2 = phases.slow_error_m2.take(order, 0).take(order, 1)
-        floats, motion = _floats(estimate, slots, rows, slow_error_m2, bias_m2, rigid, axes_ecef)
-        ionosphere = phases.ionosphere_m[order] / rows.wavelength_m
-        integers = estimate.notes["integer"][slots]
+        self.levels.age(at.elapsed_s)
+        self._failures *= math.exp(-at.elapsed_s / FAILURES_S)
+        phases = phases.part(_best_first(phases))
+        joint = estimate.part(np.append(np.arange(MOTION.stop), phases.slots), bias_m2)
+        joint.loosen(self.levels.baseline.value)
+        joint = rigid.bounded(joint, axes_ecef) if rigid else joint
+        floats, motion = _floats(joint, phases), joint.motion()
+        integers = estimate.notes["integer"][phases.slots]
 
         held, whitening = self._verify(floats, integers)
-        if len(held) and t - self._challenged_t >= CHALLENGE_S:
-            self._challenged_t, best = t, held[:MAX_SEARCHED]
-            if is_beaten(floats.rows(best), integers[best], self._lead / 2):
-                held = self._release(integers)
-        before = len(held)
-        was_sharp = before > 0 and self._sharp_since_t < t
-        if 0 < before < len(slots):
-            more, log_odds = rounded(floats, integers, self._lead)
-            if log_odds < -directions(rows.satellite[held]):
-                held, was_sharp = self._release(integers), False
-            elif was_sharp:
-                integers = more
-        is_due = t - self._searched_t >= (CHALLENGE_S if was_sharp else RETRY_S)
-        if is_due and len(held) < len(slots):
-            self._searched_t = t
-            waiting = np.isnan(integers)
-            if was_sharp:  # rounding has had the rest
-                waiting &= ~np.isin(rows.group, rows.group[~waiting])
+        self._challenge(floats, integers, held, at.t)
+        is_sharp = self._sharp_since_t < at.t and np.isfinite(integers).any()
+        waiting = np.isnan(integers)
+        if is_sharp:  # rounding has had the rest
+            waiting &= (floats.group[:, None] != floats.group[~waiting]).all(axis=1)
+        if waiting.any() and at.t - self._searched_t >= (CHALLENGE_S if is_sharp else RETRY_S):
+            self._searched_t = at.t
+            age_s = np.minimum(at.t - estimate.notes["born_t"][phases.slots], SETTLED_S).round()
+            queue = np.argsort(-age_s, kind="stable")
+            parts = islice(_parts(queue[waiting[queue]], floats), 1 if is_sharp else MAX_ATTEMPTS)
             baseline = motion.mean[BASELINE], motion.covariance[BASELINE, BASELINE]
             length = KnownLength(rigid, *baseline) if rigid else None
-            age_s = np.minimum(t - estimate.notes["born_t"][slots], SETTLED_S).round()
-            queue = np.argsort(-age_s, kind="stable")
-            self._search(floats, integers, queue[waiting[queue]], length, ionosphere, at)
-        if np.count_nonzero(np.isfinite(integers)) != len(held):
+            self._search(floats, integers, parts, length, at.elapsed_s)
+        if not self._sharp_since_t < at.t or np.isfinite(integers).sum() != len(held):
             held, whitening = self._verify(floats, integers)
-        estimate.notes["integer"][slots] = integers
+        estimate.notes["integer"][phases.slots] = integers
 
         fixed, self._proven = None, None
         if len(held):
-            gain = whitening @ floats.with_motion[held]
-            white = whitening @ (integers - floats.cycles)[held]
-            motion.mean += white @ gain
+            floats, integers = floats.rows(held), integers[held]
+            gain = whitening @ floats.with_motion
+            motion.mean += whitening @ (integers - floats.cycles) @ gain
             motion.covariance -= gain.T @ gain
             is_sharp = motion.level_variance_m2(axes_ecef) <= SHARP_SIGMA_M**2
-            fixed = Fixed(motion, is_sharp and directions(rows.satellite[held]) >= MIN_DIRECTIONS)
-            self._learn(white, whitening, ionosphere[held], rows.satellite[held], at)
+            fixed = Fixed(motion, is_sharp and directions(floats.satellite) >= MIN_DIRECTIONS)
+            self.levels.learn(floats, integers, whitening, at.elapsed_s)
         is_sharp = fixed is not None and fixed.is_sharp
-        self._sharp_since_t = min(self._sharp_since_t, t) if is_sharp else math.inf
-        if t - self._sharp_since_t >= PROVEN_S:
-            self._proven = _Held(rows.rows(held), slow_error_m2.take(held, 0).take(held, 1))
+        self._sharp_since_t = min(self._sharp_since_t, at.t) if is_sharp else math.inf
+        if at.t - self._sharp_since_t >= PROVEN_S:
+            self._failures *= math.exp(-min(at.elapsed_s / PROVEN_S, 1.0))
+            self._proven = phases.part(held)
         return fixed
 
     def before_losing(self, estimate: Estimate, going_on: Integers) -> None:
@@ -138,18 +126,35 @@ class Fixer:
         proven, self._proven = self._proven, None
         if proven is None:
             return
-        kept = np.isin(proven.rows.channel, going_on)
-        if kept.all() or directions(proven.rows.satellite[kept]) > MIN_DIRECTIONS:
+        rows = proven.rows
+        kept = (rows.channel[:, None] == going_on).any(axis=1)
+        if kept.all() or directions(rows.satellite[kept]) > MIN_DIRECTIONS:
             return
-        slots = estimate.find(Kind.AMBIGUITY, proven.rows.channel)
-        if len(slots) < len(proven.rows.channel):
+        slots = estimate.find(Kind.AMBIGUITY, rows.channel)
+        if len(slots) < len(rows.channel):
             return
-        floats, _ = _floats(estimate, slots, proven.rows, proven.slow_error_m2, np.zeros((3, 3)))
+        joint = estimate.part(np.append(np.arange(MOTION.stop), slots), np.zeros((3, 3)))
+        floats = _floats(joint, proven)
         whitening, _ = whiten(floats.covariance, floats.group)
-        misfit_m = (estimate.notes["integer"][slots] - floats.cycles) * proven.rows.wavelength_m
+        misfit_m = (estimate.notes["integer"][slots] - floats.cycles) * rows.wavelength_m
         design = Design(np.zeros((len(slots), MOTION.stop)), (slots,))
-        estimate.correct(design, whitening / proven.rows.wavelength_m, misfit_m)
+        estimate.correct(design, whitening / rows.wavelength_m, misfit_m)
         self._sharp_since_t = math.inf
+
+    def _challenge(self, floats: Floats, integers: Array, held: Integers, t: float) -> None:
+        """Test the held integers by a fresh search and by the other phases, and round those."""
+        if not len(held):
+            return
+        if t - self._challenged_t >= CHALLENGE_S:
+            self._challenged_t, best = t, held[:MAX_SEARCHED]
+            if is_beaten(floats.rows(best), integers[best], self._lead / 2):
+                self._release(integers)
+                return
+        more, log_odds = rounded(floats, integers, self._lead)
+        if log_odds < -directions(floats.satellite[held]):
+            self._release(integers)
+        elif self._sharp_since_t < t:
+            integers[:] = more
 
     def _release(self, integers: Array) -> Integers:
         self.released += 1
@@ -182,46 +187,43 @@ class Fixer:
         self,
         floats: Floats,
         integers: Array,
-        waiting: Integers,
+        parts: Iterator[Integers],
         length: KnownLength | None,
-        ionosphere: Array,
-        at: Linearisation,
+        elapsed_s: float,
     ) -> None:
-        """Fix the largest part of the waiting that can be validated, and round what follows."""
+        """Fix the first of the parts that can be validated, and round what follows from it."""
         held = np.flatnonzero(np.isfinite(integers))
-        for attempt, part in enumerate(_parts(waiting, floats)):
+        # Try enough candidates, and one will fit by chance: the risk is shared out.
+        needed = self._lead / 2 + math.log1p(self._failures)
+        for attempt, part in enumerate(parts):
             chosen = np.concatenate([held, part])
             if not len(part) or directions(floats.satellite[chosen]) < MIN_DIRECTIONS:
                 continue
-            found = searched(floats.rows(chosen), integers[chosen], self._lead, length)
+            found = searched(floats.rows(chosen), integers[chosen], length)
             if found is None:
                 continue
             trial = integers.copy()
             trial[chosen] = found.integers
-            if found.is_clear:
+            if found.lead >= self._lead / 2:  # the phases outside may supply the other half
                 more, log_odds = rounded(floats, trial, self._lead)
-                if log_odds > -MAX_AGAINST and found.log_odds + log_odds >= self._lead / 2:
+                is_ahead = found.lead + 2 * max(log_odds, 0.0) >= self._lead
+                if is_ahead and log_odds > -MAX_AGAINST and found.log_odds + log_odds >= needed:
                     integers[:] = more
                     return
             if not attempt and not len(held):
-                # The true integers fit no better than the best, so this is a lower bound.
-                tried = floats.rows(rows := paired(floats.group, np.isfinite(trial)))
-                whitening, _ = whiten(tried.covariance, tried.group)
-                white = whitening @ (trial[rows] - tried.cycles)
-                self._learn(white, whitening, ionosphere[rows], tried.satellite, at)
+                rows = paired(floats.group, np.isfinite(trial))
+                if len(rows):
+                    tried = floats.rows(rows)
+                    self._failures += found.success_rate * self._is_another(tried, trial[rows])
+                    whitening, _ = whiten(tried.covariance, tried.group)
+                    self.levels.learn(tried, trial[rows], whitening, elapsed_s)
 
-    def _learn(
-        self, white: Array, whitening: Array, sigmas: Array, satellite: Integers, at: Linearisation
-    ) -> None:
-        """Learn the ionosphere's level from how far each satellite's misfits have its pattern."""
-        if sigmas.max(initial=0.0) < UNSEEN_CYCLES:
-            return
-        names = list(set(satellite.tolist()))
-        patterns = whitening @ (sigmas[:, None] * (satellite[:, None] == names))
-        sizes = np.sqrt(np.sum(patterns**2, axis=0))
-        if sizes.max(initial=0.0) > SHOWING:
-            shown = sizes > SHOWING
-            self._ionosphere.learn(white @ patterns[:, shown] / sizes[shown], 0, at.elapsed_s)
+    def _is_another(self, floats: Floats, integers: Array) -> bool:
+        """Remember this candidate, and say whether it differs from the last in several integers."""
+        keys = zip(floats.group.tolist(), floats.satellite.tolist(), strict=True)
+        last, self._candidate = self._candidate, dict(zip(keys, integers.tolist(), strict=True))
+        steps = {(key[0], x - last[key]) for key, x in self._candidate.items() if key in last}
+        return len(steps) > len({group for group, _ in steps}) + 1
 
 
 def _best_first(phases: Phases) -> Integers:
@@ -244,27 +246,16 @@ def _parts(waiting: Integers, floats: Floats) -> Iterator[Integers]:
         yield waiting[:count]
 
 
-def _floats(
-    estimate: Estimate,
-    slots: Integers,
-    rows: Differences,
-    slow_error_m2: Array,
-    bias_m2: Array,
-    rigid: RigidBaseline | None = None,
-    axes_ecef: Array | None = None,
-) -> tuple[Floats, Estimate]:
-    """The ambiguities about their whole cycles, and the motion states that go with them."""
-    states = np.append(np.arange(MOTION.stop), slots)
-    joint = estimate.part(states, bias_m2)
-    if rigid and axes_ecef is not None:
-        joint = joint.given(*rigid.prior(axes_ecef))
-    own, wavelength_m = slice(MOTION.stop, None), rows.wavelength_m
-    system, band = rows.signal()
+def _floats(joint: Estimate, phases: Phases) -> Floats:
+    """The ambiguities about their whole cycles. In `joint` they follow the motion states."""
+    rows, own = phases.rows, slice(MOTION.stop, None)
+    wavelength_m = rows.wavelength_m
     return Floats(
         joint.mean[own] / wavelength_m,
-        (joint.covariance[own, own] + slow_error_m2) / wavelength_m / wavelength_m[:, None],
+        (joint.covariance[own, own] + phases.slow_error_m2) / wavelength_m / wavelength_m[:, None],
         rows.group,
         rows.satellite,
-        frequency_channel(system, band, wavelength_m),
+        frequency_channel(*rows.signal(), wavelength_m),
         joint.covariance[own, MOTION] / wavelength_m[:, None],
-    ), joint.motion()
+        phases.ionosphere_m / wavelength_m,
+    )

@@ -19,7 +19,7 @@ from ..measurements.consistency import double_differences, first_of_group
 from ..measurements.rigid import RigidBaseline
 from .integer_search import Lattice
 
-MAX_SEARCHED = 22  # at once, to bound the time
+MAX_SEARCHED = 24  # at once, to bound the time
 MIN_DIRECTIONS = 4  # three fit any integers
 # The next four were set on `python -m benchmarks.wrong_fixes` and the real pairs.
 MODEL_RISK = 0.03  # that the floats are much further off than their covariance says
@@ -40,6 +40,7 @@ class Floats(NamedTuple):
     satellite: Integers
     frequency_channel: Array  # GLONASS's, and NaN for the others
     with_motion: Array  # each one's covariance with the motion states
+    ionosphere_cycles: Array  # the sigma of its share in its satellite's
 
     def rows(self, index: Integers) -> Floats:
         """Only these rows."""
@@ -61,8 +62,9 @@ class Candidate(NamedTuple):
     """The best integers for some floats."""
 
     integers: Array
-    is_clear: bool  # it fits, and has its lead over the second-best
+    lead: float  # over the second-best, in chi-squared; 0 if it fits badly
     log_odds: float  # against its fitting by chance
+    success_rate: float  # of such a search, if the floats' covariance is right
 
 
 class _Given(NamedTuple):
@@ -131,12 +133,9 @@ def _filled(floats: Floats, integers: Array, given: _Given, differences: Array) 
 
 
 def searched(
-    floats: Floats, integers: Array, lead: float, length: KnownLength | None = None
+    floats: Floats, integers: Array, length: KnownLength | None = None
 ) -> Candidate | None:
-    """The integers with their NaNs filled in by LAMBDA, or None if the floats are too vague.
-
-    A clear candidate leads the second by `lead`, or by more if it fits loosely.
-    """
+    """The integers with their NaNs filled in by LAMBDA, or None if the floats are too vague."""
     in_pairs = paired(floats.group, floats.group >= 0)
     # The slope of GLONASS's delays is unknown, so each of its bands has one integer less to find.
     sloped = set(floats.group[in_pairs][np.isfinite(floats.frequency_channel[in_pairs])].tolist())
@@ -152,7 +151,7 @@ def searched(
     if np.log(sigmas).mean() > math.log(_HOPELESS_CYCLES):
         return None
     lattice = Lattice(given.covariance, free=len(sloped))
-    if lattice.success_rate() < _MIN_SUCCESS:
+    if (success_rate := lattice.success_rate()) < _MIN_SUCCESS:
         return None
     cost, log_odds = None, lattice.log_peak_density()
     if length:
@@ -168,7 +167,8 @@ def searched(
     if found is None:
         return None
     best, second = found.best_distance, found.second_distance
-    needed = max(best + lead * max(best / count, 1.0), MIN_RATIO * best)
+    is_clear = is_plausible(best, count) and second >= MIN_RATIO * best
+    lead = is_clear * (second - best) / max(best / count, 1.0)  # a loose fit means more noise
     filled = _filled(floats, integers, given, found.best)
     for group in sloped:
         # Channels that are all even, say, leave the slope open for the odd ones that come later.
@@ -176,7 +176,7 @@ def searched(
         if np.gcd.reduce((channels - channels[0]).astype(int)) != 1:
             filled[floats.group == group] = np.nan
     log_odds -= best / 2 + math.log(GLONASS_RISK if sloped else MODEL_RISK)
-    return Candidate(filled, is_plausible(best, count) and second >= needed, log_odds)
+    return Candidate(filled, lead, log_odds, success_rate)
 
 
 def rounded(floats: Floats, integers: Array, lead: float) -> tuple[Array, float]:

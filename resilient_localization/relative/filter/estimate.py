@@ -165,6 +165,13 @@ class Estimate:
         if variance:
             self.covariance[axes, axes] += variance * np.eye(3)
 
+    def loosen(self, factor: float) -> None:
+        """Multiply the baseline's sigmas, and keep what ties the other states to it."""
+        if factor > 1:
+            cross = self.covariance[BASELINE]
+            ties = np.linalg.solve(cross[:, BASELINE], cross)
+            self.covariance += (factor**2 - 1) * cross.T @ ties
+
     def level_variance_m2(self, axes_ecef: Array) -> float:
         """The baseline's variance, east plus north."""
         return float(np.sum(axes_ecef[:2] @ self.covariance[BASELINE, BASELINE] * axes_ecef[:2]))
@@ -202,13 +209,6 @@ class Estimate:
         by_bias = self.by_code_bias[states]
         covariance = self.covariance.take(states, 0).take(states, 1)
         return Estimate(self.mean[states], covariance + by_bias @ code_bias_m2 @ by_bias.T)
-
-    def given(self, baseline_m: Array, covariance_m2: Array) -> Estimate:
-        """A copy that has also taken this measurement of the baseline."""
-        cross = self.covariance[BASELINE]
-        gain = np.linalg.solve(cross[:, BASELINE] + covariance_m2, cross).T
-        mean = self.mean + gain @ (baseline_m - self.mean[BASELINE])
-        return Estimate(mean, self.covariance - gain @ cross)
 
     def motion(self) -> Estimate:
         """A copy of the motion states alone."""

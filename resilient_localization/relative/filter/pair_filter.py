@@ -64,8 +64,8 @@ class PairFilter:
         self._predictor = Predictor(self._odometry)
         self._doppler = DopplerUpdate()
         self._code = CodeUpdate(self._settings.outlier_detection)
-        self._phase = PhaseUpdate()
-        self._fixer = Fixer(self._settings.wrong_fix_probability, self._phase.ionosphere)
+        self._fixer = Fixer(self._settings.wrong_fix_probability)
+        self._phase = PhaseUpdate(self._fixer.levels.ionosphere)
         self._estimate = Estimate(np.zeros(MOTION.stop), np.eye(MOTION.stop))
         self._vehicles: Vehicles | None = None  # of the step to `_t`; None while it is lost
 
@@ -78,7 +78,7 @@ class PairFilter:
             "velocity_source": self._velocity_source,
             "code_noise_factor": round(self._code.level.value, 2),
             "ionosphere_mm_per_km": round(
-                1e6 * IONOSPHERE.start_sigma * self._phase.ionosphere.value, 1
+                1e6 * IONOSPHERE.start_sigma * self._fixer.levels.ionosphere.value, 1
             ),
         }
 
@@ -233,9 +233,12 @@ class PairFilter:
         if used < 2:
             return None
         state = "code" if phases is None or len(phases.slots) < 2 else "float"
-        motion = fixed.motion if fixed else estimate.part(np.arange(MOTION.stop), bias_m2)
-        if rigid and not fixed:
-            motion = motion.given(*rigid.prior(axes_ecef))
+        if fixed:
+            motion = fixed.motion
+        else:
+            motion = estimate.part(np.arange(MOTION.stop), bias_m2)
+            motion.loosen(self._fixer.levels.baseline.value)
+            motion = rigid.bounded(motion, axes_ecef) if rigid else motion
         return Solution(
             at.t, at.t, motion, vehicles, "fixed" if fixed and fixed.is_sharp else state, used
         )

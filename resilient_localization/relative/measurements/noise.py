@@ -66,10 +66,15 @@ def ionosphere_sigma_m(rows: Differences, length_m: float) -> Array:
     )
 
 
-def ionosphere_correlation(rows: Differences) -> Array:
-    """Between each two rows: the closer their satellites, the more their gradients are alike."""
-    chord = np.sqrt(np.maximum(2 - 2 * rows.towards_ecef @ rows.towards_ecef.T, 0.0))
-    return np.exp(-chord / IONOSPHERE_CHORD)
+def ionosphere_shape(rows: Differences, level: float) -> Array:
+    """Its covariance over the usual sigmas. The closer two satellites, the more alike they are.
+
+    A slope across the whole sky looks much like a shift of the baseline, so small misfits do not
+    show that it is small, and it keeps the usual size at least.
+    """
+    cosine = rows.towards_ecef @ rows.towards_ecef.T
+    chord = np.sqrt(np.maximum(2 - 2 * cosine, 0.0))
+    return level**2 * np.exp(-chord / IONOSPHERE_CHORD) + max(1 - level**2, 0.0) * (1 + cosine) / 2
 
 
 def troposphere_sigma_m(rows: Differences, at: Linearisation) -> Array:

@@ -6,7 +6,6 @@ channel's multipath and ionosphere, and so it drifts slowly about a whole number
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +32,6 @@ USUAL_LEVEL = 1.5  # multipath grows with any noise beyond this
 PHASE_PER_CODE = 0.008
 REFLECTION_S = 120.0
 MAX_REFLECTION_CYCLES = 0.2  # as long as the direct signal is the stronger
-IONOSPHERE_LEVELS = (0.3, 10.0)  # from a quiet night to a storm
 # Receivers' phase delays slope across GLONASS's channels, as a common offset of this size would:
 # by any part of a cycle from one channel to the next.
 GLONASS_SLOPE_M = 1000.0
@@ -50,13 +48,25 @@ class Phases(NamedTuple):
     slipped: Flags
     test_ratio: Array
 
+    def part(self, index: Integers) -> Phases:
+        """Only these channels."""
+        return Phases(
+            self.rows.rows(index),
+            self.slots[index],
+            self.multipath_m2[index],
+            self.ionosphere_m[index],
+            self.slow_error_m2.take(index, 0).take(index, 1),
+            self.slipped[index],
+            self.test_ratio[index],
+        )
+
 
 class PhaseUpdate(Measurement):
     """Updates an estimate by one epoch's phase, and learns how noisy this pair's is."""
 
-    def __init__(self) -> None:
+    def __init__(self, ionosphere: noise.Level) -> None:
         self.level = noise.Level(USUAL_LEVEL, (0.7, 5.0), 20.0)
-        self.ionosphere = noise.Level(1.0, IONOSPHERE_LEVELS, 60.0)  # the integers show it
+        self._ionosphere = ionosphere
         self.phases: Phases | None = None  # of the last update
 
     def apply(self, estimate: Estimate, rows: Differences, at: Linearisation) -> Outcome | None:
@@ -68,8 +78,6 @@ class PhaseUpdate(Measurement):
         rows, at = rows.rows(tracked), at._replace(geometry=at.geometry[tracked])
         slots, new = estimate.slots(Kind.AMBIGUITY, rows.channel, at.t)
 
-        # A level too high for any search would never be tested again.
-        self.ionosphere.value **= math.exp(-at.elapsed_s / IONOSPHERE.memory_s)
         weakness = noise.phase_weakness(rows)
         multipath_m2, ionosphere_m, slow_error_m2, walk_m2ps = self._slow_errors(
             estimate, rows, weakness, at
@@ -110,8 +118,11 @@ class PhaseUpdate(Measurement):
         lasting_m2 = np.maximum(lasting_m2 - quick_m2, 0.0)
         same_satellite = rows.satellite[:, None] == rows.satellite
         same_group = rows.group[:, None] == rows.group
-        ionosphere_m = self.ionosphere.value * noise.ionosphere_sigma_m(rows, at.length_m)
-        ionosphere = ionosphere_m[:, None] * ionosphere_m * noise.ionosphere_correlation(rows)
+        usual_m = noise.ionosphere_sigma_m(rows, at.length_m)
+        ionosphere_m = self._ionosphere.value * usual_m
+        ionosphere = (
+            usual_m[:, None] * usual_m * noise.ionosphere_shape(rows, self._ionosphere.value)
+        )
         troposphere_m = noise.troposphere_sigma_m(rows, at)
         troposphere = troposphere_m[:, None] * troposphere_m
 

@@ -15,6 +15,8 @@ from ...core.errors import SettingError
 from ...core.geodesy import Array
 from ...core.records import HeadingSample, Vector3
 from ...core.rotations import wrapped
+from ..filter.estimate import Estimate
+from ..filter.states import BASELINE
 from ..records import Baseline
 
 MIN_SPAN_M = 0.1  # horizontally; closer antennas would touch
@@ -39,11 +41,20 @@ class RigidBaseline:
                 f"horizontally; a heading needs {MIN_SPAN_M} m or more"
             )
 
-    def prior(self, axes_ecef: Array) -> tuple[Array, Array]:
-        """The baseline's mean and covariance over all headings and tilts."""
+    def bounded(self, estimate: Estimate, axes_ecef: Array) -> Estimate:
+        """The estimate, given the baseline's mean and covariance over all headings and tilts.
+
+        It is left alone if it lies far outside them, as the setting must then be wrong.
+        """
         level_m2 = self._span_m**2 / 2 + (STEEPEST_RAD * self._rise_m) ** 2
         variances = np.array([level_m2, level_m2, (STEEPEST_RAD * self.length_m) ** 2])
-        return self._rise_m * axes_ecef[2], axes_ecef.T * variances @ axes_ecef
+        cross = estimate.covariance[BASELINE]
+        information = np.linalg.inv(cross[:, BASELINE] + axes_ecef.T * variances @ axes_ecef)
+        innovation_m = self._rise_m * axes_ecef[2] - estimate.mean[BASELINE]
+        if innovation_m @ information @ innovation_m > MISMATCH_SIGMAS**2:
+            return estimate
+        gain = cross.T @ information
+        return Estimate(estimate.mean + gain @ innovation_m, estimate.covariance - gain @ cross)
 
     def length_cost(
         self, baseline_m: Array, covariance_m2: Array, gain: Array, gained_m2: Array

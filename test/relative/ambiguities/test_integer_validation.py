@@ -13,7 +13,7 @@ def floats_of(count, rng, sigma_m, true_sigma_m):
     cycles = towards @ rng.normal(0, true_sigma_m, 3) + rng.normal(0, 0.03, count)
     covariance = sigma_m**2 * towards @ towards.T + 0.03**2 * np.eye(count)
     rest = np.zeros(count, int), np.arange(count), np.full(count, np.nan), np.zeros((count, 15))
-    return Floats(cycles, covariance, *rest)
+    return Floats(cycles, covariance, *rest, np.zeros(count))
 
 
 @pytest.mark.parametrize(("true_sigma_m", "least_right", "most_wrong"), [(0.05, 190, 0), (2, 0, 1)])
@@ -23,8 +23,8 @@ def test_those_left_out_of_the_search_expose_floats_that_are_too_sure(
     rng, right, wrong, unchecked = np.random.default_rng(0), 0, 0, 0
     for _ in range(300):
         floats, integers = floats_of(12, rng, 0.05, true_sigma_m), np.full(12, np.nan)
-        found = searched(floats.rows(np.arange(7)), integers[:7], LEAD)
-        if found and found.is_clear:
+        found = searched(floats.rows(np.arange(7)), integers[:7])
+        if found and found.lead >= LEAD:
             integers[:7] = found.integers
             is_believed = found.log_odds + rounded(floats, integers, LEAD)[1] >= LEAD / 2
             is_right = not np.ptp(found.integers)
