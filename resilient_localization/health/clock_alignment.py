@@ -270,9 +270,6 @@ class ClockAlignment:
         return []
 
 
-Timeline = ClockAlignment
-
-
 def _prevails(newcomer: Stream, first: Stream, behind_s: float) -> bool:
     """Whether the newcomer's clock is the more believable of the two."""
     if newcomer.rank != first.rank:

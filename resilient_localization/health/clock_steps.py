@@ -12,7 +12,16 @@ from dataclasses import dataclass
 from math import inf, isfinite
 from typing import Any
 
-from ..core.records import Attitude, ImuSample, JudgedFix, LocalOdometry, Pose, Record, SpeedSample
+from ..core.records import (
+    Attitude,
+    ImuSample,
+    Increment,
+    JudgedFix,
+    LocalOdometry,
+    Pose,
+    Record,
+    SpeedSample,
+)
 
 SMALLEST_STEP_S = 0.1  # ntpd slews anything under 0.128 s, and the other daemons more than that
 CONFIRMING_SAMPLES = 3
@@ -20,7 +29,7 @@ LONGEST_HOLD_S = 0.5  # by then a sensor that has not shown its clock is silent
 STEADY_ARRIVAL_S = 1.0  # a shorter pause in the arrivals is the scheduler's, and not the sensor's
 BACKLOG_S = 5.0  # of data; how long a delay in the arrivals is remembered
 LATE_S = 2.0  # how long after a step a record from before it may still arrive
-_FAST = frozenset((ImuSample, SpeedSample, Attitude, LocalOdometry))
+_FAST = frozenset((ImuSample, SpeedSample, Increment, Attitude, LocalOdometry))
 
 
 @dataclass(slots=True)

@@ -71,10 +71,10 @@ def test_stamps_on_another_clock_than_the_node_s_are_logged(rig, capfd):
 def test_after_a_failure_inside_a_stage_odom_goes_on_and_the_map_stays(rig, monkeypatch, spoil):
     drive, broken = short_drive(), []
 
-    def step(gate, odometry, sound=GateStage.step):
+    def step(gate, odometry, increment, sound=GateStage.step):
         if odometry.t > drive.imu[0, 0] + 8 and not broken:  # in the turn, and for good
             broken.append(gate)
-        outputs = sound(gate, odometry)
+        outputs = sound(gate, odometry, increment)
         return [spoil(outputs[-1])] if gate in broken else outputs
 
     monkeypatch.setattr(GateStage, "step", step)

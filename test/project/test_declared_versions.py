@@ -27,7 +27,9 @@ def test_the_manifest_has_the_same_lowest_versions():
 
 def test_every_library_that_is_imported_outside_the_nodes_is_declared():
     files = (ROOT / "resilient_localization").rglob("*.py")
-    source = "".join(path.read_text() for path in files if "nodes" not in path.parts)
+    source = "".join(
+        path.read_text() for path in files if "nodes" not in path.relative_to(ROOT).parts
+    )
     pattern = r"^ *(?:from (\w+)[\w.]* import |import (\w+)[\w.]*(?: as \w+)?$)"
     names = {"".join(found) for found in re.findall(pattern, source, re.MULTILINE)}
     # compression is Python 3.14's own, and ncompress comes with hatanaka.

@@ -14,7 +14,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 
 from .base import BaseNode
-from .topics import drain
+from .topics import Arrival, in_order, take_all
 
 EVENTS_PERIOD_S = 5.0  # QoS events only write to the log
 SERVICES_PERIOD_S = 0.1
@@ -41,8 +41,10 @@ def _serve_topics_and_timers(node: BaseNode) -> None:
     wait_set = rclpy_implementation.WaitSet(*sizes, node.context.handle)
     now_s = timers_due_s = services_due_s = time.monotonic()
     end_s = now_s + EVENTS_PERIOD_S
-    while now_s < end_s:
-        if now_s < node.idle_until_s:
+    later: list[Arrival] = []
+    is_done = False
+    while not is_done:
+        if now_s < node.idle_until_s and not later:
             time.sleep(node.idle_until_s - now_s)
             now_s = time.monotonic()
         wait_set.clear_entities()
@@ -53,9 +55,10 @@ def _serve_topics_and_timers(node: BaseNode) -> None:
             services_due_s = now_s + SERVICES_PERIOD_S
             for service in services:
                 wait_set.add_service(service.handle)
-        wait_set.wait(max(int((timers_due_s - now_s) * 1e9), 0))
-        if ready := wait_set.get_ready_entities("subscription"):
-            drain([inputs[pointer] for pointer in ready])
+        start_ns = time.time_ns()
+        wait_set.wait(0 if later else max(int((timers_due_s - now_s) * 1e9), 0))
+        ready = [inputs[pointer] for pointer in wait_set.get_ready_entities("subscription")]
+        later = _deliver(later, take_all(ready), start_ns) if ready or later else []
         if (now_s := time.monotonic()) >= timers_due_s:
             for timer in timers:
                 if timer.is_ready():
@@ -63,7 +66,22 @@ def _serve_topics_and_timers(node: BaseNode) -> None:
                     timer.callback()
             now_s = time.monotonic()
             timers_due_s = now_s + min(timer.time_until_next_call() for timer in timers) / 1e9
-            if node.finished.done() or len(list(node.services)) != len(services):
-                return
-        if wait_set.get_ready_entities("service"):
-            return
+            is_done = node.finished.done() or len(list(node.services)) != len(services)
+        is_done = is_done or now_s > end_s or bool(wait_set.get_ready_entities("service"))
+    for _, callback, message in later:
+        callback(message)
+
+
+def _deliver(earlier: list[Arrival], queues: list[list[Arrival]], start_ns: int) -> list[Arrival]:
+    """Call the callbacks in order of arrival, and return what came after the wait had ended.
+
+    That must wait for the next round, as a topic that was not ready may have had a message first.
+    """
+    known = [*earlier, *(queue[0] for queue in queues if queue)]
+    until_ns = max([start_ns, *(arrival.time_ns for arrival in known)])
+    arrivals = in_order([earlier, *queues] if earlier else queues)
+    for index, (time_ns, callback, message) in enumerate(arrivals):
+        if time_ns > until_ns:
+            return arrivals[index:]
+        callback(message)
+    return []

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from heapq import merge
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -71,24 +71,38 @@ class Input:
         return Notice(0.0, f"missing {self.topic}", self.if_missing, message, remedy)
 
 
+class Arrival(NamedTuple):
+    """A message that has been taken from its queue."""
+
+    time_ns: int
+    callback: Callable[[Any], None]
+    message: Any
+
+
+def take_all(subscribed: Iterable[tuple[Any, Callable[[Any], None]]]) -> list[list[Arrival]]:
+    """The waiting messages of each subscription."""
+    return [
+        [
+            # Not every middleware notes the time of arrival.
+            Arrival(info["received_timestamp"] or info["source_timestamp"], callback, message)
+            for message, info in waiting(subscription, INPUT_QOS.depth)
+        ]
+        for subscription, callback in subscribed
+    ]
+
+
+def in_order(queues: list[list[Arrival]]) -> list[Arrival]:
+    """Merged and not sorted: each topic keeps its order, even if the system clock went back."""
+    return queues[0] if len(queues) == 1 else list(merge(*queues, key=itemgetter(0)))
+
+
 def drain(subscribed: Iterable[tuple[Any, Callable[[Any], None]]]) -> None:
     """Give each subscription's waiting messages to its callback, all in their order of arrival.
 
     rclpy's standard executors take one message of each topic in turn. After a stall, the fixes
     would run seconds ahead of the IMU, which would then seem to be silent.
     """
-    queues = [
-        [
-            # Not every middleware notes the time of arrival.
-            (info["received_timestamp"] or info["source_timestamp"], callback, message)
-            for message, info in waiting(subscription, INPUT_QOS.depth)
-        ]
-        for subscription, callback in subscribed
-    ]
-    # Merged and not sorted: each topic keeps its order, even if the system clock went back.
-    for _, callback, message in (
-        queues[0] if len(queues) == 1 else merge(*queues, key=itemgetter(0))
-    ):
+    for _, callback, message in in_order(take_all(subscribed)):
         callback(message)
 
 
