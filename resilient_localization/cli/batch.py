@@ -47,6 +47,7 @@ def localize_all(drives: Mapping[str, Path], folder: Path, job: Job) -> dict[str
     running: dict[Any, tuple[str, multiprocessing.Process]] = {}
     done: dict[str, Summary | str] = {}
     processes, job = job.processes, job._replace(show_progress=False, processes=1)
+    job = job._replace(drives=len(drives))
     compiled.enable()  # so that forked processes need not each import numba
     try:
         with closing(Progress(f"localizing {len(drives)} drives")) as progress:

@@ -6,16 +6,15 @@ import dataclasses
 import gc
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, nullcontext
-from itertools import islice
+from contextlib import ExitStack, closing
+from itertools import chain, islice
 from math import isfinite
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import __version__
-from ..core import compiled
 from ..core.errors import InputError
-from ..core.records import Calibration, Datum, Level, Record
+from ..core.records import Calibration, Datum, Level, Record, RouteLine
 from ..formats.inputs import open_inputs
 from ..formats.results import extra_tables
 from ..formats.results import tables as results
@@ -36,14 +35,15 @@ from ..settings.nodes import NodeSettings
 from ..settings.route import RouteSettings
 from ..smoothing import Smoother
 from ..stress.figures import StressFigures, summed_up
-from ..stress.rounds import Planner, cut_rounds
-from .progress import Progress, explained_if_slow
+from ..stress.rounds import WORK_IN_LOGS, Planner, cut_rounds
+from .compiling import compile_if_it_pays
+from .progress import Progress
 from .stress import run_rounds
 
 SUMMARY = "summary.json"
 FORMAT_VERSION = 1
 _BLOCK_RECORDS = 2048
-_COMPILING = "the first run with numba compiles the filters, which can take a minute"
+_SLOWEST_RECORDS_HZ = 10.0
 
 
 class Job(NamedTuple):
@@ -58,6 +58,7 @@ class Job(NamedTuple):
     show_progress: bool = True
     stress: bool = False
     processes: int = 1
+    drives: int = 1  # how many the command has
 
 
 class Outcome(NamedTuple):
@@ -79,7 +80,7 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
     truth = read_truth(job.truth) if job.truth else source.truth
     if truth:
         results.write_truth(folder / results.TRUTH, truth)
-    compiled.enable()
+    compile_if_it_pays(_work_s(source, job), job.drives)
     gc.freeze()  # else every full collection walks all the imported modules
     gc.set_threshold(50_000)  # records come by the million, and form no cycles
 
@@ -131,7 +132,9 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
             written = _write_pass(fresh(gate), source, place, job, gate)
             summary["compare"][gate] = _counts(*written, folder, place / results.TRAJECTORY)
     if job.smooth:
-        summary["smoothed"] = _write_smoothed(Smoother(settings, calibration), source, folder, job)
+        aids = estimator.aids if isinstance(estimator, RoutedLocalizer) else {}
+        smoother = Smoother(settings, calibration)
+        summary["smoothed"] = _write_smoothed(smoother, source, aids, folder, job)
         if graph and events.datum:
             _write_smoothed_route(RouteSmoother(graph, route.route_sigma_m), events.datum, folder)
     stress = None
@@ -151,6 +154,14 @@ def localize(paths: Sequence[Path], folder: Path, job: Job) -> Outcome:
         facts = Facts(inputs, job.values, summary["status"])
         write_drive_report(folder, paths[0].resolve().name, settings.gate, facts, matcher, stress)
     return Outcome(summary, localizer.calibration(), stress)
+
+
+def _work_s(source: Source, job: Job) -> float:
+    """About how many seconds of log all the passes go through."""
+    first_t, last_t = source.span("imu")
+    length_s = min(source.count() / _SLOWEST_RECORDS_HZ, last_t - first_t)  # a clock may jump
+    passes = 1 + job.smooth + job.compare * (len(GATES) - 1) + job.stress * (1 + WORK_IN_LOGS)
+    return length_s * passes
 
 
 def _saved_calibration(job: Job, source: Source) -> Calibration | None:
@@ -190,12 +201,15 @@ def _write_pass(
     return track, events
 
 
-def _write_smoothed(smoother: Smoother, source: Source, folder: Path, job: Job) -> dict[str, Any]:
+def _write_smoothed(
+    smoother: Smoother, source: Source, aids: dict[int, RouteLine], folder: Path, job: Job
+) -> dict[str, Any]:
     track = results.TrackWriter(folder / results.SMOOTHED, folder / results.SMOOTHED_FIXES)
     with closing(track):
-        for block in _blocks(source, "smoothing", job):
-            for record in block:
-                track.add(smoother.add(record) or ())
+        for count, record in enumerate(chain.from_iterable(_blocks(source, "smoothing", job)), 1):
+            track.add(smoother.add(record) or ())
+            if count in aids:
+                track.add(smoother.add(aids[count]))
         track.add(smoother.finish())
     truth = folder / results.TRUTH
     score = score_drive(folder / results.SMOOTHED, truth) if truth.exists() else None
@@ -223,9 +237,7 @@ def _blocks(source: Source, label: str, job: Job) -> Iterator[list[Record]]:
     records, done = source.records(), 0
     with closing(Progress(label)) as progress:
         while block := list(islice(records, _BLOCK_RECORDS)):
-            is_opening = job.show_progress and not done
-            with explained_if_slow(_COMPILING) if is_opening else nullcontext():
-                yield block
+            yield block
             done += len(block)
             if job.show_progress:
                 progress.show(done / source.count())

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import sys
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 
 class Progress:
@@ -34,14 +31,3 @@ class Progress:
         """Clear the line."""
         if self._terminal and self._shown:
             print("\033[K", end="", file=sys.stderr, flush=True)
-
-
-@contextmanager
-def explained_if_slow(explanation: str, after_s: float = 4.0) -> Iterator[None]:
-    """Say why nothing seems to happen, if the block takes long."""
-    timer = threading.Timer(after_s, print, [explanation], {"file": sys.stderr, "flush": True})
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()

@@ -24,12 +24,15 @@ class RoutedLocalizer:
 
     def __init__(self, localizer: Estimator, matcher: RouteMatcher) -> None:
         self._localizer, self.matcher = localizer, matcher
+        self.aids: dict[int, RouteLine] = {}  # by how many records came before, for a later pass
+        self._taken = 0
 
     def add_all(self, records: Iterable[Record]) -> list[Any]:
         """Take records, and return all that follow from them."""
         outputs: list[Any] = []
         # An aid must come before the next record does, as it would live.
         for batch in zip(records) if self.matcher.is_aid else [records]:
+            self._taken += 1
             self._follow(self._localizer.add_all(batch), outputs)
         return outputs
 
@@ -45,4 +48,5 @@ class RoutedLocalizer:
             for matched in self.matcher.add(record):
                 outputs.append(matched)
                 if type(matched) is RouteLine:
+                    self.aids[self._taken] = matched
                     self._follow(self._localizer.add_all((matched,)), outputs)

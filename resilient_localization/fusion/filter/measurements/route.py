@@ -7,16 +7,21 @@ import cmath
 import numpy as np
 
 from ....core.records import RouteLine
-from ..state import EAST, NORTH, SIZE
+from ..state import EAST, GRAPH_SHIFT, SIZE
 from ..track import Track
-from ..update import Innovation
+from ..update import Fit, Innovation
 from .base import Measurement
 
-ERROR_LASTS_M = 30.0  # a driver keeps to one side of the line for a while
+# Leaving the route is no rare fault, so the bank tries that account from under two sigmas on.
+EAGERNESS = 3.0
 
 
 class Route(Measurement):
-    """It says nothing of the position along the edge."""
+    """It says nothing of the position along the edge. Lines must come seconds apart.
+
+    The whole graph may lie metres off, and its shift is a state. So while there are fixes the route
+    mostly teaches that shift, and without them it holds the track as well as the shift is known.
+    """
 
     sensor = "route"
 
@@ -28,9 +33,17 @@ class Route(Measurement):
         """Across the edge."""
         line, across = self._line, self._across
         arm_m = complex(*track.antenna_body_m[:2]) * cmath.rect(1.0, track.heading()[0])
-        miss_m = track.plane.local_m(line.lat_deg, line.lon_deg) - track.pair(EAST) + arm_m
+        base_m = track.pair(EAST) - arm_m
+        edge_m = track.plane.local_m(line.lat_deg, line.lon_deg) - track.pair(GRAPH_SHIFT)
         rows = np.zeros((1, SIZE))
-        rows[0, EAST], rows[0, NORTH] = across.real, across.imag
-        driven_m = abs(track.speed()[0]) * self.span_s + 1e-3
-        variance = line.sigma_m**2 * max(ERROR_LASTS_M / driven_m, 1.0)
-        return Innovation(complex((miss_m / across).real), rows, complex(variance))
+        rows[0, EAST : EAST + 2] = rows[0, GRAPH_SHIFT : GRAPH_SHIFT + 2] = across.real, across.imag
+        return Innovation(
+            complex(((edge_m - base_m) / across).real), rows, complex(line.sigma_m**2)
+        )
+
+    def surprise(self, track: Track, fit: Fit) -> float:
+        """How strongly it hints that the vehicle has left the route."""
+        return EAGERNESS * fit.nis
+
+    def learn(self, track: Track, innovation: Innovation, fit: Fit) -> None:
+        """Nothing: `route_sigma_m` is the user's word."""
