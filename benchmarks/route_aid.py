@@ -36,6 +36,7 @@ class Case(NamedTuple):
     outage_s: tuple = ()  # its start and its length
     receiver: Receiver = RTK
     shift_m: complex = 0
+    slips: tuple = ()
 
 
 def leaving(*turns_deg):
@@ -46,9 +47,10 @@ def leaving(*turns_deg):
 
 CASES = (
     Case("Ten minutes with no GNSS", LAP * 4, (90, 600)),
+    Case("The same, and the wheels slip on each lap", LAP * 4, (90, 600), slips=SLIPS),
+    Case("The same with no slip, after plain fixes", LAP * 4, (90, 600), SINGLE_POINT),
     Case("The graph is 10 m off; RTK", shift_m=10j),
     Case("The graph is 10 m off; plain fixes", receiver=SINGLE_POINT, shift_m=10j),
-    Case("The graph is 3 m off; plain fixes", receiver=SINGLE_POINT, shift_m=3j),
     Case("The graph is 10 m off; two minutes with no GNSS", LAP, (70, 120), shift_m=10j),
     Case("It leaves the road at 3 deg; plain fixes", leaving(3), receiver=SINGLE_POINT),
     Case("It leaves the road at 3 deg, with no GNSS", leaving(3), (85, 100)),
@@ -66,7 +68,7 @@ def errors_of(case, seed):
     with tempfile.TemporaryDirectory() as folder:
         save_graph(road_network(line + case.shift_m), road.frame, path := Path(folder, "g.geojson"))
         graph = read_graph(str(path))
-    faults = (*SLIPS, Outage(*case.outage_s)) if case.outage_s else SLIPS
+    faults = (*case.slips, Outage(*case.outage_s)) if case.outage_s else case.slips
     route = replace(route, legs=START + case.legs)
     drive = simulate(DUMP_TRUCK, seed, route=route, faults=faults, receiver=case.receiver)
     aided = RoutedLocalizer(Localizer(), RouteMatcher(graph, SIGMA_M))

@@ -12,6 +12,9 @@ from .model import Step
 PERIOD_S = 8.0
 SURE = 0.99
 LEAST_HEADING_FIT = 0.3  # 1.5 sigmas: a vehicle that turns away from its edge is let go
+# The aid stops when the pose is so many sigmas beside the edge, and resumes only well inside that:
+# a vehicle that has left stays off, while the pose's growing sigma would soon reach the edge again.
+LEAVING_SIGMAS, RETURNING_SIGMAS = 2.5, 1.0
 SPACING_SIGMAS = 5.0  # a vehicle needs some way to stray anew, so a parked one gets no aid
 
 
@@ -21,6 +24,7 @@ class RouteAid:
     def __init__(self, graph: RouteGraph, sigma_m: float) -> None:
         self._graph, self._sigma_m = graph, sigma_m
         self._last_t, self._last_m = -inf, complex(inf)
+        self._limit_sigmas = LEAVING_SIGMAS
 
     def line(self, step: Step) -> tuple[complex, complex, float] | None:
         """A point, a direction and the vehicle's sigma across it, if it is time for one."""
@@ -40,6 +44,11 @@ class RouteAid:
         )
         overshoot_m = abs(((now.place_m - point_m) / best.at.tangent).real)
         if on_line < SURE or best.heading_fit < LEAST_HEADING_FIT or overshoot_m > self._sigma_m:
+            return None
+        sigma_m = sqrt(now.variance_m2(1j * direction) + self._sigma_m**2)
+        has_left = abs(best.across_m) > self._limit_sigmas * sigma_m
+        self._limit_sigmas = RETURNING_SIGMAS if has_left else LEAVING_SIGMAS
+        if has_left:
             return None
         # In a bend, the line is only as good as the vehicle's place along it.
         span_m = 2 * sqrt(now.variance_m2(direction))

@@ -14,6 +14,8 @@ from .base import Measurement
 
 # Leaving the route is no rare fault, so the bank tries that account from under two sigmas on.
 EAGERNESS = 3.0
+RECENT_FIX_S = 2.5
+WANDERING_SHARE = 0.5  # of that error's sigma, for each line: hpl then holds on a real city drive
 
 
 class Route(Measurement):
@@ -28,6 +30,21 @@ class Route(Measurement):
     def __init__(self, line: RouteLine, span_s: float) -> None:
         super().__init__(line.t, span_s)
         self._line, self._across = line, cmath.rect(1.0, line.direction_rad) * 1j
+
+    def prepared(self, track: Track) -> Track:
+        """While there are fixes, let the shift wander as their slow error does.
+
+        Otherwise the route would average that error away, and among buildings it has no zero mean.
+        """
+        receiver = track.receiver
+        if not self.t - receiver.used_t < RECENT_FIX_S:
+            return track
+        track, errors = track.copy(), np.zeros((2, SIZE))
+        errors[0, GRAPH_SHIFT] = errors[1, GRAPH_SHIFT + 1] = (
+            WANDERING_SHARE * receiver.wander * receiver.claim_m
+        )
+        track.widen(errors)
+        return track
 
     def innovation(self, track: Track) -> Innovation:
         """Across the edge."""
