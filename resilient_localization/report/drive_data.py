@@ -132,8 +132,9 @@ class Fixes:
                 self._close_refusal()
                 self.last_refusal = None
             else:
+                # The last reason is the one with the most evidence behind it.
                 run = self.last_refusal or Moment(t, t, "refused", reason, 0)
-                self.last_refusal = Moment(run.start, t, run.kind, run.text, run.weight + 1)
+                self.last_refusal = Moment(run.start, t, run.kind, reason, run.weight + 1)
 
     def _close_refusal(self) -> None:
         if not (run := self.last_refusal):

@@ -12,17 +12,7 @@ from .tables import Stretch, Table, joined, read_pieces, select
 from .thinning import Curve
 
 SOUND = "sound"
-COLOURS = (
-    "refused",
-    "smoothed",
-    "warn",
-    "estimate",
-    "chi2",
-    "model_error",
-    "bad",
-    "none",
-    "matched",
-)
+COLOURS = ("refused", "smoothed", "warn", "estimate", "ink", "good", "matched", "graph")
 LEAST_WEIGHT = 0.01  # a mode that never had more would only lengthen the legend
 ABOUT = "The probability of each explanation of the sensors, after each fix."
 _STEP_S = 0.002

@@ -34,7 +34,7 @@ MOVING_MPS = 0.1  # a parked vehicle does not drift, and would flatter the figur
 ROUND_S = max(GAPS_S) + 2.0  # the last fixes may be late
 FEWEST_ROUNDS, MOST_ROUNDS = 10, 50
 # The trials together replay so many times the log. Shorter gaps are read from the longest.
-WORK_IN_LOGS = 5.0
+WORK_IN_LOGS = 4.0
 _WORK_OF_A_ROUND_S = max(GAPS_S) + sum(f.duration_s for f in FAULTS if f.test != "gap")
 _BATCH = 512
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Iterable
-from itertools import takewhile
+from itertools import compress, takewhile
 from math import hypot, isfinite, nan
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from .faults import FAULTS, GAPS_S, SLIP_RAMP_S, SLIP_S, Fault, laid_over
 from .rounds import Round
 
 COARSER = 3.0  # a fix that claims so many times the better fixes' sigma is no reference
+STRAY_MEDIANS, LEAST_STRAY_M = 10.0, 0.1  # nor is one that was used, yet lies far off the track
 END_S = 2.0  # a trial needs a reference this near its end, or within its last fifth
 _RUN_ON_S = 0.25  # so that there is a pose after the last reference
 
@@ -55,6 +56,10 @@ def run_round(cut: Round) -> RoundResult:
     """Each trial starts from the round's snapshot."""
     fixes = _references(cut)
     plain = _errors(cut, cut.plain, fixes)
+    if len(plain.time_s):
+        limit_m = max(STRAY_MEDIANS * float(np.median(plain.error_m)), LEAST_STRAY_M)
+        fixes = list(compress(fixes, plain.error_m <= limit_m))
+        plain = _errors(cut, cut.plain, fixes)
     has_wheels = any(type(record) is SpeedSample for _, record in cut.records)
     # The estimate is causal, so a shorter gap is the start of a longer one.
     gap = _errors(cut, _run(cut, Fault("gap", max(GAPS_S), max(GAPS_S))), fixes)
