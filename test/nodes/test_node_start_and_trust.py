@@ -14,7 +14,7 @@ from std_msgs.msg import Bool, Float64
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from resilient_localization.core.records import Datum, Fix, SavedPose
+from resilient_localization.core.records import Datum, Fix, ImuSample, SavedPose
 from resilient_localization.formats.state import State, load_state, save_state
 from resilient_localization.nodes.attitude import AttitudeNode
 from resilient_localization.nodes.dead_reckoning import DeadReckoningNode
@@ -84,9 +84,22 @@ def test_trusted_needs_a_heading_a_small_hpl_and_fresh_data(rig, monkeypatch):
     assert state() == (False, node.status()["hpl_m"], "no: hpl is over alert_limit_m")
     feed(node, between(drive, 30))
     assert state()[0]
-    monkeypatch.setattr(integrity, "FRESH_S", 60.0)
-    node.imu_heard_s -= 61  # the poses are fresh, but the gyro is not
-    assert not state()[0]
+
+
+@pytest.mark.parametrize("classes", [(LocalizerNode,), SEPARATE], ids=["one", "four"])
+def test_wheels_and_fixes_without_the_gyro_are_not_trusted(rig, monkeypatch, classes):
+    monkeypatch.setattr(integrity, "FRESH_S", 600.0)
+    gate = [rig.add(node_class) for node_class in classes][-1]
+    poses, sensors, drive = rig.collect(Odometry, "odometry/global"), rig.sensors(), short_drive()
+    rig.connect()
+    rig.play(sensors, between(drive, -1, 6), poses)
+    assert rig.next_status(gate.get_name())["trusted"] == "yes"
+    gate.imu_heard_s -= 601
+    for record in between(drive, 6, 8):
+        if not isinstance(record, ImuSample):
+            sensors.send(record)
+    rig.reach(poses, drive.imu[0, 0] + 7.5)
+    assert gate.status()["trusted"] == "no: the data has stopped"
 
 
 def test_gps_filtered_claims_a_fix_only_while_fixes_are_used(rig):

@@ -19,6 +19,7 @@ from ...core.records import (
     GyroBias,
     ImuMounting,
     ImuSample,
+    Increment,
     JudgedFix,
     LocalOdometry,
     Notice,
@@ -152,7 +153,10 @@ class StageNode(BaseNode):
     def feed(self, record: Record) -> None:
         """Give the stage a record, and publish what follows from it."""
         now_s, steps = time.monotonic(), self._clock_steps
-        if type(record) is ImuSample:
+        # A separate gate hears of the IMU only through the increments.
+        if type(record) is ImuSample or (
+            type(record) is Increment and isfinite(record.rate_rps[2])
+        ):
             self.imu_heard_s = now_s
         if steps is None:
             self._run_stage(record)
