@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from .records import Position
 
 # An error of 1 km in A's position moves a baseline of 100 m by 5 mm, so an old one serves long.
 MAX_COAST_S = 120.0
+SOLVED_EVERY_S = 2.5  # in between, Doppler carries it on as well as the code could place it
 MAX_POSITION_AGE_S = 2.0
 MAX_TYPICAL_MISFIT_M = 100.0
 HEIGHT_LIMITS_M = (-2000.0, 20000.0)
@@ -77,12 +79,11 @@ class SinglePoint:
         no_orbit = None if known.all() else epoch.rows(~known)
         epoch, states = epoch.rows(known), SatelliteStates(*(column[known] for column in states))
 
-        try:
-            site = self._from_code(epoch, states)
-        except np.linalg.LinAlgError:
-            site = None
-        site = site or _from_localizer(given, epoch.t)
-        last = self._last
+        last, site = self._last, None
+        if not (last and last.has_doppler and 0 < epoch.t - self._located_t < SOLVED_EVERY_S):
+            with suppress(np.linalg.LinAlgError):
+                site = self._from_code(epoch, states)
+            site = site or _from_localizer(given, epoch.t)
         if site is not None:
             self._located_t = epoch.t
         elif last is not None and epoch.t - self._located_t <= MAX_COAST_S:

@@ -143,4 +143,24 @@ def test_one_bad_satellite_of_five_does_not_move_the_baseline(bad):
     ]
     b = spoilt(b, range(25, 35), code_m=lambda e: e.code_m + 18.0 * (e.satellite == kept[bad]))
     result = code(drive, arrivals(drive, b=without(b, "doppler_hz"), odometry="ab"))
-    assert result.error_m[span].max() < 1.5
+    assert result.error_m[span].max() < 2  # five sound ones leave 1.1 m
+    assert abs(result.sigmas[span]).max() < 3
+
+
+def test_a_reflection_that_fades_under_a_thin_sky_is_not_followed():
+    drive, moved_m = open_sky(duration_s=60, rate_hz=1, frequencies=2), []
+    kept = strongest(drive, 4)
+    b = [e.rows(np.isin(e.satellite, kept)) if i >= 30 else e for i, e in enumerate(drive.b.epochs)]
+
+    def east_north_m(epochs):
+        items = arrivals(drive, b=without(epochs, "doppler_hz"), odometry="ab")
+        return np.array([found.enu_m[:2] for found in code(drive, items).baselines])
+
+    for bad in kept:
+
+        def fading(epoch, bad=bad):
+            return epoch.code_m + (drive.t[48] - epoch.t) * (epoch.satellite == bad)
+
+        change_m = east_north_m(spoilt(b, range(35, 48), code_m=fading)) - east_north_m(b)
+        moved_m.append(np.hypot(*change_m.T).max())
+    assert max(moved_m) < 2

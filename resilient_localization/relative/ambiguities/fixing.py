@@ -22,6 +22,7 @@ from ..measurements.consistency import Gate, first_of_group, reweigh, whiten
 from ..measurements.phase import Phases
 from ..measurements.rigid import RigidBaseline
 from .levels import Levels
+from .risk import ModelRisk
 from .validation import (
     MAX_SEARCHED,
     MIN_DIRECTIONS,
@@ -38,11 +39,10 @@ from .validation import (
 RELEASE = Gate(trusted_sigmas=4.5, sigmas=4.5)
 CHALLENGE_S = 3.0  # between fresh searches against the held integers
 RETRY_S = 0.45  # between searches for a fix, which are the costly part of an epoch
-MAX_ATTEMPTS = 5  # on ever smaller parts; each is one more chance of a false fit
+MAX_ATTEMPTS = 3  # on ever smaller parts; each is one more chance of a false fit
 SETTLED_S = 3.0  # older ambiguities are tried first
 SEARCHED_SIGNALS = 2  # of one satellite; its others add no direction, so they are tried last
 MAX_AGAINST = 3.0  # the log odds that the phases outside a search may give against its result
-FAILURES_S = 1800.0  # how long failed searches are remembered: about as long as a sky lasts
 PROVEN_S = 3.0  # a fix that has stood so long may be fed back
 SHARP_SIGMA_M = 0.04  # horizontally
 
@@ -62,8 +62,7 @@ class Fixer:
         self.levels = Levels()
         # With an honest covariance, the odds on the second-best candidate are exp(-lead / 2).
         self._lead = -2 * math.log(wrong_fix_probability)
-        self._failures = 0.0  # different candidates that should have been right, and were not
-        self._candidate: dict[tuple[int, int], float] = {}  # the last, by group and satellite
+        self._risk = ModelRisk()
         self._searched_t = self._challenged_t = -math.inf
         self._sharp_since_t = math.inf
         self._proven: Phases | None = None
@@ -79,7 +78,7 @@ class Fixer:
     ) -> Fixed | None:
         """Bring the integers up to date, and give what follows from them."""
         self.levels.age(at.elapsed_s)
-        self._failures *= math.exp(-at.elapsed_s / FAILURES_S)
+        self._risk.age(at.elapsed_s)
         phases = phases.part(_best_first(phases))
         joint = estimate.part(np.append(np.arange(MOTION.stop), phases.slots), bias_m2)
         joint.loosen(self.levels.baseline.value)
@@ -88,6 +87,7 @@ class Fixer:
         integers = estimate.notes["integer"][phases.slots]
 
         held, whitening = self._verify(floats, integers)
+        verified = integers.copy()
         self._challenge(floats, integers, held, at.t)
         is_sharp = self._sharp_since_t < at.t and np.isfinite(integers).any()
         waiting = np.isnan(integers)
@@ -101,7 +101,7 @@ class Fixer:
             baseline = motion.mean[BASELINE], motion.covariance[BASELINE, BASELINE]
             length = KnownLength(rigid, *baseline) if rigid else None
             self._search(floats, integers, parts, length, at.elapsed_s)
-        if not self._sharp_since_t < at.t or np.isfinite(integers).sum() != len(held):
+        if not np.array_equal(integers, verified, equal_nan=True):
             held, whitening = self._verify(floats, integers)
         estimate.notes["integer"][phases.slots] = integers
 
@@ -113,11 +113,12 @@ class Fixer:
             motion.covariance -= gain.T @ gain
             is_sharp = motion.level_variance_m2(axes_ecef) <= SHARP_SIGMA_M**2
             fixed = Fixed(motion, is_sharp and directions(floats.satellite) >= MIN_DIRECTIONS)
-            self.levels.learn(floats, integers, whitening, at.elapsed_s)
+            if not self._sharp_since_t < self._challenged_t < at.t:  # now and then, once fixed
+                self.levels.learn(floats, integers, whitening, at.elapsed_s)
         is_sharp = fixed is not None and fixed.is_sharp
         self._sharp_since_t = min(self._sharp_since_t, at.t) if is_sharp else math.inf
         if at.t - self._sharp_since_t >= PROVEN_S:
-            self._failures *= math.exp(-min(at.elapsed_s / PROVEN_S, 1.0))
+            self._risk.proven(floats, at.elapsed_s)
             self._proven = phases.part(held)
         return fixed
 
@@ -158,6 +159,7 @@ class Fixer:
 
     def _release(self, integers: Array) -> Integers:
         self.released += 1
+        self._risk.released()
         self._sharp_since_t = math.inf
         integers[:] = np.nan
         return np.empty(0, dtype=np.int64)
@@ -193,8 +195,6 @@ class Fixer:
     ) -> None:
         """Fix the first of the parts that can be validated, and round what follows from it."""
         held = np.flatnonzero(np.isfinite(integers))
-        # Try enough candidates, and one will fit by chance: the risk is shared out.
-        needed = self._lead / 2 + math.log1p(self._failures)
         for attempt, part in enumerate(parts):
             chosen = np.concatenate([held, part])
             if not len(part) or directions(floats.satellite[chosen]) < MIN_DIRECTIONS:
@@ -207,6 +207,7 @@ class Fixer:
             if found.lead >= self._lead / 2:  # the phases outside may supply the other half
                 more, log_odds = rounded(floats, trial, self._lead)
                 is_ahead = found.lead + 2 * max(log_odds, 0.0) >= self._lead
+                needed = self._lead / 2 + self._risk.log_risk(found.needs_glonass)
                 if is_ahead and log_odds > -MAX_AGAINST and found.log_odds + log_odds >= needed:
                     integers[:] = more
                     return
@@ -214,16 +215,9 @@ class Fixer:
                 rows = paired(floats.group, np.isfinite(trial))
                 if len(rows):
                     tried = floats.rows(rows)
-                    self._failures += found.success_rate * self._is_another(tried, trial[rows])
+                    self._risk.failed(tried, trial[rows], found.success_rate)
                     whitening, _ = whiten(tried.covariance, tried.group)
                     self.levels.learn(tried, trial[rows], whitening, elapsed_s)
-
-    def _is_another(self, floats: Floats, integers: Array) -> bool:
-        """Remember this candidate, and say whether it differs from the last in several integers."""
-        keys = zip(floats.group.tolist(), floats.satellite.tolist(), strict=True)
-        last, self._candidate = self._candidate, dict(zip(keys, integers.tolist(), strict=True))
-        steps = {(key[0], x - last[key]) for key, x in self._candidate.items() if key in last}
-        return len(steps) > len({group for group, _ in steps}) + 1
 
 
 def _best_first(phases: Phases) -> Integers:

@@ -21,9 +21,8 @@ from .integer_search import Lattice
 
 MAX_SEARCHED = 24  # at once, to bound the time
 MIN_DIRECTIONS = 4  # three fit any integers
-# The next four were set on `python -m benchmarks.wrong_fixes` and the real pairs.
-MODEL_RISK = 0.03  # that the floats are much further off than their covariance says
-GLONASS_RISK = 0.5  # the same with GLONASS, whose delays between two makes need not lie on a line
+# The next three were set on `python -m benchmarks.wrong_fixes` and the real pairs.
+QUIET_CHANCE, QUIET_SIGMAS = 0.3, 0.7  # the noise is modelled with a margin, and is often less
 SPOILT_SHARE = 0.1  # of the phases, which a reflection has moved by any part of a cycle
 MIN_RATIO = 2.0  # of the second-best candidate's squared distance to the best one's
 ROUNDING_SIGMAS = 3.0
@@ -65,6 +64,7 @@ class Candidate(NamedTuple):
     lead: float  # over the second-best, in chi-squared; 0 if it fits badly
     log_odds: float  # against its fitting by chance
     success_rate: float  # of such a search, if the floats' covariance is right
+    needs_glonass: bool  # whether it rests on GLONASS's delays lying on a line
 
 
 class _Given(NamedTuple):
@@ -175,8 +175,9 @@ def searched(
         channels = floats.frequency_channel[floats.group == group]
         if np.gcd.reduce((channels - channels[0]).astype(int)) != 1:
             filled[floats.group == group] = np.nan
-    log_odds -= best / 2 + math.log(GLONASS_RISK if sloped else MODEL_RISK)
-    return Candidate(filled, lead, log_odds, success_rate)
+    quiet = -count * math.log(QUIET_SIGMAS) - best / 2 * (QUIET_SIGMAS**-2 - 1)
+    log_odds += math.log(1 - QUIET_CHANCE + QUIET_CHANCE * math.exp(quiet)) - best / 2
+    return Candidate(filled, lead, log_odds, success_rate, bool(sloped))
 
 
 def rounded(floats: Floats, integers: Array, lead: float) -> tuple[Array, float]:
@@ -196,8 +197,9 @@ def rounded(floats: Floats, integers: Array, lead: float) -> tuple[Array, float]
         variance, done[row] = float(covariance[row, row]), np.inf
         if not 0 < variance < _HOPELESS_CYCLES**2:
             break
-        whole = round(cycles[row])
-        misfit = float(whole - cycles[row])
+        value = float(cycles[row])
+        whole = round(value)
+        misfit = whole - value
         near, far = misfit**2 / variance, (1 - abs(misfit)) ** 2 / variance
         density = (math.exp(-near / 2) + math.exp(-far / 2)) / math.sqrt(math.tau * variance)
         log_odds += share[row] * math.log((1 - SPOILT_SHARE) * density + SPOILT_SHARE)

@@ -12,6 +12,7 @@ from ..measurements.differences import Differences
 
 _TAILS = 3.0  # degrees of freedom of the misfits' Student distribution
 _PASSES = 6
+_SETTLED = 0.05  # a change of the weights that no longer matters
 
 
 class Snapshot(NamedTuple):
@@ -34,7 +35,9 @@ def snapshot(rows: Differences, misfit_m: Array, variance_m2: Array) -> Snapshot
         solution = gain @ values
         left = values - design @ solution
         spread = max(noise.median(abs(left)) / noise.MEDIAN_SIGMAS, 1.0)
-        weights = 1 / (1 + (left / spread) ** 2 / _TAILS)
+        before, weights = weights, 1 / (1 + (left / spread) ** 2 / _TAILS)
+        if abs(weights - before).max() < _SETTLED:
+            break
     for _ in range(2):
         clock = scale / (1 + stayed**2 / _TAILS)
         stayed = stayed - scale * (clock @ stayed) / (clock @ scale)

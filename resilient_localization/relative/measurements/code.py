@@ -2,6 +2,8 @@
 
 Each channel's multipath is a state, so an error that lasts a minute is not averaged as if it were
 sixty. So is each signal's delay between the receivers, so that any two satellites make an update.
+
+A constant that names no other source was set on the real pairs of docs/results.md.
 """
 
 from __future__ import annotations
@@ -210,6 +212,11 @@ def _resilient(
     estimate.covariance[slots, slots] += is_inside * verdict.extra_variance
     estimate.widen(BASELINE, verdict.jump_variance)
     estimate.correct(innovations.design, verdict.whitening, innovations.values)
+    if innovations.rows.satellites() <= MIN_JUMP_SATELLITES:
+        # So few cannot tell the end of a reflection from its fading into the prediction's own
+        # doubt, so a refused channel's variance grows until its misfit lies on the gate.
+        growth = (verdict.misfits / gate.sigmas) ** 2 / estimate.notes["variance_m2"][slots]
+        estimate.notes["scale"][slots] *= np.where(is_inside, 1.0, growth.clip(1.0, 2.0))
     lasting = estimate.mean[slots] ** 2 / estimate.notes["variance_m2"][slots]
     ratio = np.maximum(lasting, verdict.sigmas**2) / gate.sigmas**2
     return Outcome(ratio <= 1, ratio, verdict.jump_variance), verdict.sigmas

@@ -128,7 +128,7 @@ def whiten(
 def _lower_inverse(lower: Array) -> Array:
     """By halves, as numpy's inverse does not know that it is triangular."""
     half = len(lower) // 2
-    if half < 12:
+    if half < 16:
         return np.asarray(np.linalg.inv(lower), float)
     inverse = np.zeros_like(lower)
     inverse[:half, :half] = top = _lower_inverse(lower[:half, :half])
@@ -168,7 +168,10 @@ def screen(
 
 def _jump_variance(rows: Differences, innovation: Array, whitening: Array) -> float:
     """The square of the jump that fits best, or 0 if it is not worth a second hypothesis."""
-    design, white = whitening @ rows.towards_ecef, whitening @ innovation
+    white = whitening @ innovation
+    if white @ white <= JUMP_COST:
+        return 0.0
+    design = whitening @ rows.towards_ecef
     jump = np.linalg.solve(design.T @ design + 1e-9 * np.eye(3), design.T @ white)
     if white @ design @ jump > JUMP_COST and rows.satellites() >= MIN_JUMP_SATELLITES:
         # A poor geometry would make a huge jump of small misfits.
@@ -227,7 +230,7 @@ def _bad_satellites(
     The caller takes each out of `information` before it asks for the next.
     """
     weighted = information @ innovation
-    if not (weighted**2 > gate.trusted_sigmas**2 * information.diagonal()).any():
+    if not (weighted**2 > gate.sigmas**2 / 4 * information.diagonal()).any():
         return
     names = set(satellite.tolist())
     if len(names) == len(satellite):
