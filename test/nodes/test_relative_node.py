@@ -22,7 +22,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from resilient_localization.core.errors import SettingError
 from resilient_localization.core.gnss_records import satellite_name
 from resilient_localization.formats.gnss.frames import Framer, rtcm_frame
-from resilient_localization.formats.rinex.writer import write_navigation
+from resilient_localization.formats.rinex.writer import write_navigation, write_observations
 from resilient_localization.formats.rtcm.sender import rtcm_messages
 from resilient_localization.formats.rtcm.writer import RtcmEncoder
 from resilient_localization.nodes import relative
@@ -307,5 +307,25 @@ def test_the_convoy_demo(rig):
     body = rig.collect(Odometry, "a/relative/b/odometry_body")
     rig.until(lambda: len(body) >= 3)
     assert -40 < body[-1].pose.pose.position.x < -10
+    assert launch.interrupt() == 0
+    assert "Traceback" not in launch.log
+
+
+def test_the_launch_file_feeds_both_antennas(rig):
+    car = simulate_convoy(Convoy(4.0, (), tracking=Tracking(5, 2), second_antenna_m=(0, 0, 1.4)))
+    files = {}
+    for name, side in (("raw_file", car.a), ("second_raw_file", car.b)):
+        files[name] = rig.folder / f"{name}.obs"
+        write_observations(files[name], side.epochs)
+    write_navigation(rig.folder / "sky.nav", car.broadcast)
+    (rig.folder / "car.yaml").write_text(
+        "/**:\n  ros__parameters:\n    antenna_position_m: [1.0, 0.0, 1.4]\n"
+        "    second_antenna_position_m: [0.0, 0.0, 1.4]\n    peer_wait_s: 5.0\n"
+    )
+    headings = rig.collect(Imu, "gps/heading")
+    files |= {"navigation_files": rig.folder / "sky.nav", "params_file": rig.folder / "car.yaml"}
+    launch = rig.launch("relative.launch.py", **files)
+    q = rig.until(lambda: headings[2:])[0].orientation
+    assert 2 * np.arctan2(q.z, q.w) == pytest.approx(car.a.rpy_rad[2, 2], abs=0.05)
     assert launch.interrupt() == 0
     assert "Traceback" not in launch.log
