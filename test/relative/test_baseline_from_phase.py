@@ -116,6 +116,19 @@ def test_one_frequency_is_fixed_again_soon_after_the_canopy(seed):
     assert np.mean(abs(result.sigmas) < 3) > 0.95
 
 
+@pytest.mark.parametrize("slipped", range(3))
+def test_a_slip_that_three_satellites_hide_is_undone_when_the_rest_return(slipped):
+    drive = open_sky(duration_s=60, rate_hz=1)
+    kept = strongest(drive, 3)
+    b = drive.b.epochs[:10] + only(drive.b.epochs[10:25], kept) + drive.b.epochs[25:]
+    b = spoilt(
+        b, range(18, 60), phase_cycles=lambda e: e.phase_cycles + (e.satellite == kept[slipped])
+    )
+    result = run(drive, arrivals(drive, b=without(b, "doppler_hz")))
+    assert result.fixed[40:].all()
+    assert result.error_m[result.fixed].max() < 0.05
+
+
 def only(epochs, satellites):
     return [epoch.rows(np.isin(epoch.satellite, satellites)) for epoch in epochs]
 

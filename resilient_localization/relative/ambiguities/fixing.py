@@ -2,7 +2,8 @@
 
 While the sky is good the integers are not fed back. The float filter stays a check that owes them
 nothing, and the fixed baseline is worked out from it at each epoch, so a release leaves no trace.
-Only a proven fix that is about to lose its satellites hands what it knows to the filter.
+Only a proven fix that is about to lose its satellites hands what it knows to the filter, which
+starts its ambiguities anew if the satellites that come back contradict it.
 """
 
 from __future__ import annotations
@@ -44,6 +45,7 @@ SETTLED_S = 3.0  # older ambiguities are tried first
 SEARCHED_SIGNALS = 2  # of one satellite; its others add no direction, so they are tried last
 MAX_AGAINST = 3.0  # the log odds that the phases outside a search may give against its result
 PROVEN_S = 3.0  # a fix that has stood so long may be fed back
+UNSEEN_SLIP_M = 1.0  # what a few cycles, slipped under a thin sky, do to the baseline
 SHARP_SIGMA_M = 0.04  # horizontally
 
 
@@ -65,6 +67,7 @@ class Fixer:
         self._risk = ModelRisk()
         self._searched_t = self._challenged_t = -math.inf
         self._sharp_since_t = math.inf
+        self._is_carried = False  # whether the filter still rests on a fix that was fed back
         self._proven: Phases | None = None
 
     def fix(
@@ -100,7 +103,13 @@ class Fixer:
             parts = islice(_parts(queue[waiting[queue]], floats), 1 if is_sharp else MAX_ATTEMPTS)
             baseline = motion.mean[BASELINE], motion.covariance[BASELINE, BASELINE]
             length = KnownLength(rigid, *baseline) if rigid else None
-            self._search(floats, integers, parts, length, at.elapsed_s)
+            is_contradicted = self._search(floats, integers, parts, length, at.elapsed_s)
+            if is_contradicted and self._is_carried:
+                self._release(integers)
+                estimate.drop(estimate.of(Kind.AMBIGUITY))
+                estimate.widen(BASELINE, UNSEEN_SLIP_M**2)
+                self._is_carried, self._proven = False, None
+                return None
         if not np.array_equal(integers, verified, equal_nan=True):
             held, whitening = self._verify(floats, integers)
         estimate.notes["integer"][phases.slots] = integers
@@ -119,7 +128,7 @@ class Fixer:
         self._sharp_since_t = min(self._sharp_since_t, at.t) if is_sharp else math.inf
         if at.t - self._sharp_since_t >= PROVEN_S:
             self._risk.proven(floats, at.elapsed_s)
-            self._proven = phases.part(held)
+            self._proven, self._is_carried = phases.part(held), False
         return fixed
 
     def before_losing(self, estimate: Estimate, going_on: Integers) -> None:
@@ -140,7 +149,7 @@ class Fixer:
         misfit_m = (estimate.notes["integer"][slots] - floats.cycles) * rows.wavelength_m
         design = Design(np.zeros((len(slots), MOTION.stop)), (slots,))
         estimate.correct(design, whitening / rows.wavelength_m, misfit_m)
-        self._sharp_since_t = math.inf
+        self._sharp_since_t, self._is_carried = math.inf, True
 
     def _challenge(self, floats: Floats, integers: Array, held: Integers, t: float) -> None:
         """Test the held integers by a fresh search and by the other phases, and round those."""
@@ -192,9 +201,12 @@ class Fixer:
         parts: Iterator[Integers],
         length: KnownLength | None,
         elapsed_s: float,
-    ) -> None:
-        """Fix the first of the parts that can be validated, and round what follows from it."""
-        held = np.flatnonzero(np.isfinite(integers))
+    ) -> bool:
+        """Fix the first of the parts that can be validated, and round what follows from it.
+
+        Returns whether the floats are contradicted: many new phases fit no integers at all.
+        """
+        held, is_contradicted = np.flatnonzero(np.isfinite(integers)), False
         for attempt, part in enumerate(parts):
             chosen = np.concatenate([held, part])
             if not len(part) or directions(floats.satellite[chosen]) < MIN_DIRECTIONS:
@@ -210,7 +222,9 @@ class Fixer:
                 needed = self._lead / 2 + self._risk.log_risk(found.needs_glonass)
                 if is_ahead and log_odds > -MAX_AGAINST and found.log_odds + log_odds >= needed:
                     integers[:] = more
-                    return
+                    return False
+            if not attempt and found.log_odds < -self._lead / 2 and len(part) > 2 * len(held):
+                is_contradicted = True
             if not attempt and not len(held):
                 rows = paired(floats.group, np.isfinite(trial))
                 if len(rows):
@@ -218,6 +232,7 @@ class Fixer:
                     self._risk.failed(tried, trial[rows], found.success_rate)
                     whitening, _ = whiten(tried.covariance, tried.group)
                     self.levels.learn(tried, trial[rows], whitening, elapsed_s)
+        return is_contradicted
 
 
 def _best_first(phases: Phases) -> Integers:

@@ -28,6 +28,7 @@ _NOTE = np.dtype(
         ("integer", float),  # NaN until it is fixed
     ]
 )
+_SLIP_M = 0.1
 _RAW = np.dtype((np.void, _NOTE.itemsize))  # numpy joins these ten times faster than fields
 
 
@@ -166,11 +167,16 @@ class Estimate:
             self.covariance[axes, axes] += variance * np.eye(3)
 
     def loosen(self, factor: float) -> None:
-        """Multiply the baseline's sigmas, and keep what ties the other states to it."""
+        """Multiply the baseline's sigmas, and keep what ties the other states to it.
+
+        They also gain a part of a wavelength, as an unseen slip can hide where they are smallest.
+        """
         if factor > 1:
             cross = self.covariance[BASELINE]
             ties = np.linalg.solve(cross[:, BASELINE], cross)
-            self.covariance += (factor**2 - 1) * cross.T @ ties
+            self.covariance += (
+                (factor**2 - 1) * cross + ((factor - 1) * _SLIP_M) ** 2 * ties
+            ).T @ ties
 
     def level_variance_m2(self, axes_ecef: Array) -> float:
         """The baseline's variance, east plus north."""
