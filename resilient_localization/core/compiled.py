@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from glob import escape, glob
 import zlib
 from collections.abc import Callable
+from glob import escape, glob
 from types import FunctionType, ModuleType
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -89,6 +89,6 @@ def _digest(function: Callable[..., Any]) -> str:
     for value in (names.get(name) for name in code.co_names for names in (scope, *ours)):
         if isinstance(value, FunctionType):
             parts.append(_digest(value))
-        elif isinstance(value, float | int) or hasattr(value, "tolist") and not callable(value):
+        elif isinstance(value, float | int) or (hasattr(value, "tolist") and not callable(value)):
             parts.append(repr(value))
     return f"{zlib.crc32(''.join(parts).encode()):08x}"

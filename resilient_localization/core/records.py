@@ -221,10 +221,11 @@ class Aiding(NamedTuple):
     """What the gate knows of the motion, for dead reckoning to go on with: `gps/aiding`."""
 
     t: float
-    speed_mps: float  # forward, on the wheels' scale
+    speed_mps: float  # forward
     var_speed_mps2: float
     wheels_sound: bool
     yaw_rate_rps: float  # NaN while the gyro is sound
+    wheel_error_mps: float = 0.0  # what their scale and their delay add to the wheels' reading
 
 
 class Datum(NamedTuple):

@@ -4,23 +4,27 @@ from __future__ import annotations
 
 from math import nan, radians
 
-from ..core.records import Aiding, Course, Fix, Record
+from ..core.records import Aiding, Course, Record
 from ..core.rotations import wrapped
-from .filter.state import IMU_DELAY, WHEEL_GAIN
-from .gates.faults import Hypothesis
+from .filter.state import IMU_DELAY, WHEEL_DELAY
+from .gates.gate import Gate
 
 USEFUL_HEADING_RAD2 = radians(5.0) ** 2
 
 
-def records(leader: Hypothesis, heading_known: bool, used_fix: Fix | None) -> list[Record]:
+def records(gate: Gate, heading_known: bool) -> list[Record]:
     """The leader's motion after a step, and its course if a fix was used at that step."""
-    track = leader.track
+    track, used_fix = gate.track, gate.used_fix
     (speed_mps, var_speed), rate_rps = track.speed(), track.kinematics.rate_rps[2]
     blind = "gyro" in track.left_out or not track.step.has_gyro
-    wheel_mps = speed_mps * abs(track.x.item(WHEEL_GAIN))
-    sound = leader.fault("wheels") is None
+    error_mps = 0.0
+    if gate.wheels_sound and track.has_wheels and track.located and not track.step.standing:
+        lead_s = track.x.item(IMU_DELAY) + track.x.item(WHEEL_DELAY) * (not track.has_force)
+        gained_mps = track.kinematics.acceleration_mps2[0] * (lead_s - track.step.dt_s / 2)
+        error_mps = track.step.wheel_mps - speed_mps - gained_mps
+    yaw_rate_rps = rate_rps if blind else nan
     outputs: list[Record] = [
-        Aiding(track.t, wheel_mps, var_speed, sound, rate_rps if blind else nan)
+        Aiding(track.t, speed_mps, var_speed, gate.wheels_sound, yaw_rate_rps, error_mps)
     ]
     if used_fix and abs(used_fix.t - track.t) < 0.01:
         yaw_rad, var_yaw = track.heading()

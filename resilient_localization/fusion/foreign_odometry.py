@@ -1,4 +1,4 @@
-"""Another package's odometry as increments: its turn is the gyro, and its displacement the wheels."""
+"""Another package's odometry as increments: its turn is the gyro, and its step the wheels."""
 
 from __future__ import annotations
 

@@ -61,6 +61,7 @@ class PoseOutput:
         vx, vy, vz = x[state.VELOCITY : state.ROLL]
         up = sr * vy + cr * vz
         self._velocity_mps = complex(self._cp * vx + sp * up, cr * vy - sr * vz)
+        self._speed_mps = track.speed()[0] - self._velocity_mps.real  # what base_link has more
         self._climb_mps = self._cp * up - sp * vx
         bias = complex(x[state.FORCE_BIAS], x[state.FORCE_BIAS + 1])
         self._at_rest_mps2 = GRAVITY_MPS2 * complex(-sp, sr * self._cp) + bias
@@ -112,7 +113,7 @@ class PoseOutput:
         yaw_rad = self._yaw_rad - x[state.MOUNT_YAW] + self._rate_rps * lead_s
         rpy = (odometry.rpy_rad[0], odometry.rpy_rad[1], (yaw_rad + pi) % (2 * pi) - pi)
         scale, bias_rps = 1 / abs(x[state.WHEEL_GAIN]), x[state.YAW_BIAS]
-        speed_mps, var_yaw = odometry.speed_mps * scale, self._var_yaw_rad2
+        speed_mps, var_yaw = self._speed_mps + self._velocity_mps.real, self._var_yaw_rad2
         if not track.located:
             unknown = (nan, nan, nan, rpy, speed_mps, NO_VARIANCE, nan, var_yaw, nan)
             return Pose(t, False, *unknown, False, scale, bias_rps, odometry)

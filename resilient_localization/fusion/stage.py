@@ -133,7 +133,7 @@ class GateStage:
                 "wheel_scale": pose.wheel_scale,
                 "fix_latency_s": fix_latency_s(track),
                 "receiver_error_over_claim": abs(
-                    complex(track.receiver.white, track.receiver.wander)
+                    complex(track.receiver.noise.white, track.receiver.noise.wander)
                 ),
                 "hypotheses": len(hypotheses),
                 "fault_modes": ", ".join(f.mode.name for f in hypotheses[0].faults) or "none",
@@ -206,8 +206,7 @@ class GateStage:
         self._report_datum(sequencer.now_t, pose.lat_deg, pose.lon_deg, getattr(pose, "alt_m", nan))
 
     def _after_step(self, gate: Gate, heading_known: bool) -> None:
-        hypotheses = gate.bank.hypotheses
-        self._outputs += feedback.records(hypotheses[0], heading_known, gate.used_fix)
+        self._outputs += feedback.records(gate, heading_known)
         self._outputs += self._notices.after_step(gate, heading_known)
         if gate.verdicts is not self._verdicts:
             for sensor, verdict in gate.verdicts.items():

@@ -282,6 +282,8 @@ class AttitudeStage:
         if not isnan(wheel_mps):
             variance = wheel_sigma_mps(wheel_mps) ** 2
             self._held_speed = (increment.t, wheel_mps, variance)
+            if wheel_mps and increment.t - self._aiding.t < AIDING_HOLDS_S:
+                wheel_mps -= self._aiding.wheel_error_mps
             return wheel_mps, variance
         if speed:
             return speed.ahead_mps(self._pending_s - increment.dt_s / 2), speed.var_speed_mps2

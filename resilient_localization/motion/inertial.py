@@ -111,7 +111,7 @@ class Inertial:
         self.x, self.cov = ukf.observe.run(self.x, self.cov, ukf.FORWARD, speed_mps, variance)
 
     def doubt_speed(self, miss_mps: float) -> None:
-        """Admit, before `observe`, that the speed has gone astray by this much, and the tilt too."""
+        """Admit, before `observe`, that the speed is off by this much, and the tilt too."""
         error = np.zeros(len(self.x))
         error[[ukf.VELOCITY, ukf.FORWARD]] = 2 * miss_mps
         self.cov = self.cov + np.outer(error, error)

@@ -13,6 +13,7 @@ MAX_GAP_S = 0.5  # a sensor silent for longer says nothing about the time betwee
 MAX_WHEEL_GAP_S = 1.5  # some vehicles give their speed only once a second
 # A reading of the wheels that is further from the last than these allow is a spike.
 WHEEL_NOISE_MPS, HARDEST_MPS2, WHEEL_TURN_RPS = 0.3, 8.0, 3.0
+BURST_S, LOCKING_MPS = 0.3, 10.0  # one that stays for longer may be a wheel that locks or spins
 IMU_AWAITED_S = 1.0  # topics arrive out of step, so another sensor's stamp proves less
 UNKNOWN_SPEED_MPS = 10.0  # the sigma of a speed that nothing measures
 BLIND_YAW_NOISE = 0.15**2  # rad^2/s, likewise
@@ -39,10 +40,12 @@ class Wheels:
         speed_mps *= self._scale
         dt_s, change_mps = t - self._t, abs(speed_mps - self._speed_mps)
         if dt_s <= MAX_WHEEL_GAP_S:
+            reach_mps = WHEEL_NOISE_MPS if dt_s < BURST_S + self.period_s else LOCKING_MPS
             is_jerk = abs(yaw_rate_rps - self.yaw_rate_rps) > WHEEL_TURN_RPS * (1 + dt_s)
-            if is_jerk or change_mps > WHEEL_NOISE_MPS + HARDEST_MPS2 * dt_s:
+            if is_jerk or change_mps > reach_mps + HARDEST_MPS2 * dt_s:
                 self.spikes += 1
                 return
+            self._continuous &= change_mps < WHEEL_NOISE_MPS + HARDEST_MPS2 * self.period_s
             self._unclaimed_m += (speed_mps + self._speed_mps) * dt_s / 2
             self.period_s += (dt_s - self.period_s) * (0.2 if self.period_s else 1.0)
         else:

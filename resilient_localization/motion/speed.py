@@ -11,6 +11,7 @@ from .inertial import Inertial, Motion
 SLIP_SIGMAS = 4.0
 LEAST_SLIP_MPS = 0.2
 LEAST_SLIP_WITHOUT_PITCH_MPS = 0.4  # with no pitch gyro, a ramp feels like a slip
+USUAL_MPS2 = 1.0  # what may have happened since a slow sensor's last reading
 DELAY_S = 0.2  # by which the wheels and the IMU may be out of step
 WHEEL_ERROR_LASTS_S = 0.2
 AIDING_SIGMA_MPS = 0.03  # the gate's errors last, so its speed is worth less than it says
@@ -42,6 +43,7 @@ class SpeedFilter:
             return False
         least_mps = LEAST_SLIP_WITHOUT_PITCH_MPS if isnan(increment.rate_rps[1]) else LEAST_SLIP_MPS
         late_mps = abs(self.inertial.acceleration_mps2) * (DELAY_S + increment.wheel_period_s)
+        late_mps += USUAL_MPS2 * increment.wheel_period_s
         shaking_mps2 = increment.force_noise[0] * since_s
         return miss_mps > least_mps + late_mps + SLIP_SIGMAS * sqrt(
             self.var_speed_mps2 + shaking_mps2

@@ -16,7 +16,7 @@ LONGEST_SLOW_PIVOT_S = 15.0  # a slow, steady "turn" that lasts longer is a bias
 
 QUIET_NOISE = 3 * 0.006**2  # m^2/s^3 on three axes: about twice a cheap accelerometer's own
 STEADY_MPS2 = 0.1
-STILL_MPS, SLOW_MPS = 0.04, 0.15
+STILL_MPS, MEASURED_MPS, SLOW_MPS = 0.04, 0.1, 0.15
 STOPPING_S = 1.0
 
 
@@ -85,20 +85,24 @@ class Stop:
 
     def __init__(self) -> None:
         self._still_s = STOPPING_S  # a vehicle that starts quiet has stood for a while
-        self._noise = 0.0
+        self._noise = self._rest_noise = 0.0  # as this stop began, and at stops in general
 
     def stopped(
         self, increment: Increment, speed_mps: float, var_mps2: float, push_mps2: float
     ) -> bool:
         """Whether the vehicle has stopped, given the estimated speed and acceleration."""
         noise, speed_mps = sum(increment.force_noise), abs(speed_mps)
-        is_quiet = noise < QUIET_NOISE and not isnan(increment.force_mps2[0])
+        is_quiet = noise < max(QUIET_NOISE, 2 * self._rest_noise) and not isnan(
+            increment.force_mps2[0]
+        )
         is_slow = speed_mps < min(SLOW_MPS, STILL_MPS + 2 * sqrt(var_mps2))
-        is_measured = speed_mps < STILL_MPS and var_mps2 < STILL_MPS**2
+        is_measured = speed_mps < STILL_MPS and var_mps2 < MEASURED_MPS**2
         if self._still_s < STOPPING_S:
             self._noise = noise
         is_shaken = noise > 3 * self._noise + QUIET_NOISE
         is_still = (is_measured or (is_quiet and is_slow)) and not is_shaken
         is_still &= abs(push_mps2) < STEADY_MPS2 + 3 * sqrt(increment.force_noise[0] / 0.1)
         self._still_s = self._still_s + increment.dt_s if is_still else 0.0
+        if self._still_s >= STOPPING_S:
+            self._rest_noise += (noise - self._rest_noise) * min(increment.dt_s / 2, 1.0)
         return self._still_s >= STOPPING_S

@@ -189,7 +189,8 @@ def real_records(folder):
     ):
         if (folder / f"{name}.csv").exists():
             table = np.genfromtxt(folder / f"{name}.csv", delimiter=",", names=True)
-            records += [kind(*row) for row in table[list(columns)].tolist()]
+            values = [table[c] if c in table.dtype.names else table["t"] * np.nan for c in columns]
+            records += [kind(*row) for row in np.column_stack(values).tolist()]
     return sorted(records, key=lambda record: record.t)
 
 

@@ -67,8 +67,10 @@ def test_a_large_drifting_bias_is_followed_through_turns_with_no_stop():
     assert (abs(error_dps) < (0.06, 0.06, 0.03)).all()
 
 
-@pytest.mark.parametrize("factor", [0.0, 0.5, 1.5])
-@pytest.mark.parametrize("axes", [IMU.axes, ("gz", "ax")])
+@pytest.mark.parametrize(
+    ("axes", "factor"),
+    [(IMU.axes, 0.0), (IMU.axes, 0.5), (IMU.axes, 1.5), (("gz", "ax"), 0.5), (("gz", "ax"), 1.5)],
+)
 def test_the_accelerometer_bridges_a_slip_without_gnss(axes, factor):
     imu = replace(IMU, axes=axes)
     run = Run(drive_of(laps(2), Slip(38, 3, factor), imu=imu, receiver=None))

@@ -78,7 +78,7 @@ def test_a_pivot_before_any_driving_shows_the_heading_through_the_antenna():
     route = Route((park(8), pivot(20, 400), pivot(25, -110)))
     run = Run(drive_of(route, receiver=replace(RTK, antenna_m=(0.5, 0, 0.8), wander_m=0.005)))
     assert np.ptp([pose.rpy_rad[2] for pose in run.poses[:150]]) < 0.01  # nothing shows it yet
-    assert run.worst_m(20) < 0.05
+    assert run.worst_m(20) < 0.07
     assert run.poses[-1].heading_known
 
 

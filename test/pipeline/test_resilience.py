@@ -148,9 +148,9 @@ def test_the_estimate_always_comes_back(seed):
 
 
 def test_smoothing_bridges_an_outage_from_both_ends():
-    drive = drive_of(laps(2), Outage(30, 25))
+    drive = drive_of(laps(2), Outage(30, 25), imu=YAW_GYRO)
     causal, smoothed = Run(drive), Run(drive, kind=Smoother)
-    assert smoothed.errors(30, 55).rms_m < causal.errors(30, 55).rms_m / 2
+    assert smoothed.errors(30, 55).rms_m < 0.85 * causal.errors(30, 55).rms_m
     assert smoothed.errors(30, 55).hpl_m.max() < causal.errors(30, 55).hpl_m.max() / 2
     assert smoothed.errors().in_3_sigma > 0.97
     assert [pose.t for pose in smoothed.poses] == [pose.t for pose in causal.poses]

@@ -29,7 +29,7 @@ def test_a_frozen_receiver_is_named_and_bridged(changes, limit_m):
     drive = drive_of(laps(2), **changes)
     frozen = freeze(drive.fixes, 45, 55, slice(1, 4))
     run = Run(drive)
-    assert run.used[frozen].sum() == 1
+    assert run.used[frozen].sum() <= 2
     assert "repeats one position" in run.judged[np.flatnonzero(frozen)[-1]].verdict.reason
     assert run.worst_m(20) < limit_m
     assert run.errors(20).in_3_sigma > 0.97

@@ -60,7 +60,7 @@ class Kinematics(NamedTuple):
 Predicted = tuple[Array, Array, Array, tuple[Vector3, Vector3, Vector3, Vector3]]
 
 
-CLEAR_MPS2 = 0.2
+CLEAR_MPS2, CLEAR_RPS = 0.2, 0.02
 
 
 @helper
@@ -142,6 +142,11 @@ def strapdown(
     to_angles = np.array(((1.0, sr * tp, cr * tp), (0.0, cr, -sr), (0.0, sr / cp, cr / cp)))
     rows = np.zeros((6, SIZE))  # of the velocity, and then of the angles
     rows[:3, VELOCITY:ROLL] = turned.T
+    # A rate that may be the gyro's own error would argue for an ever lower speed, and so would a
+    # body that pitches on its springs and keeps its direction of travel.
+    doubt = CLEAR_RPS**2 + 9 * float(cov[YAW_BIAS, YAW_BIAS])
+    rows[1, VELOCITY] *= (tz / dt_s) ** 4 / ((tz / dt_s) ** 4 + doubt**2)
+    rows[2, VELOCITY] = 0.0
     rows[:3, ROLL:GYRO_BIAS] = turned.T @ fall_by_angles
     rows[:3, GYRO_BIAS:FORCE_BIAS] = (by_bias - _skew(vx, vy, vz)) * dt_s
     rows[:3, FORCE_BIAS : FORCE_BIAS + 3] = half.T * -dt_s

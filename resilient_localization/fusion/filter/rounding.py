@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import inf, nan
+from math import nan, remainder
 from typing import NamedTuple
 
 EXACT_DEG = 5e-9  # half a millimetre
@@ -14,7 +14,7 @@ class Grid(NamedTuple):
 
     last_deg: float = nan
     step_deg: float = nan
-    least_deg: float = inf
+    least_deg: float = 0.0
     seen: int = 0
 
     @property
@@ -27,8 +27,11 @@ class Grid(NamedTuple):
         last_deg, last_step_deg, least_deg, seen = self
         step_deg = value_deg - last_deg
         change_deg = abs(step_deg - last_step_deg)
-        if EXACT_DEG < change_deg < 0.9 * least_deg:
-            least_deg, seen = change_deg, 1
-        elif EXACT_DEG < change_deg < 1.1 * least_deg:
-            seen += 1
+        if change_deg > EXACT_DEG:
+            low_deg, high_deg = sorted((change_deg, least_deg or change_deg))
+            rest_deg = abs(remainder(high_deg, low_deg))
+            if rest_deg > EXACT_DEG * (1 + high_deg / low_deg):
+                least_deg, seen = rest_deg, 0
+            else:
+                least_deg, seen = low_deg, seen + 1
         return Grid(value_deg, step_deg, least_deg, seen)

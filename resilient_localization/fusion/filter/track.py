@@ -13,9 +13,10 @@ from ...core.geodesy import Array
 from ...core.records import Calibration, Vector3
 from ...settings.localizer import UNSET
 from . import prediction, state
-from .fix_noise import PRECISE_SIGMA_M, Receiver
+from .fix_noise import PRECISE_SIGMA_M
 from .plane import RECENTRE_M, Plane
 from .prediction import Kinematics
+from .receiver import Receiver
 from .state import ANTENNA_ARM, EAST, IMU_ARM, NORTH, PITCH, ROLL, UP, VELOCITY, YAW, YAW_BIAS
 from .step import Step
 from .update import Fit, Innovation, updated
@@ -24,7 +25,7 @@ T = TypeVar("T", bound="Track")
 
 UNKNOWN_M2 = 1e3**2
 UNKNOWN_RAD2 = 3.0**2
-GIVEN_ARM_M = 0.15  # base_link is seldom quite the point that does not slide
+GIVEN_ARM_M = (0.1, 0.04, 0.1)  # base_link is seldom quite the point that does not slide
 SAVED_BIAS_RPS = radians(0.1)  # the bias differs from one power-up to the next
 SAVED_GAIN, SAVED_MOUNTING_RAD = 0.005, 0.01
 
@@ -33,8 +34,8 @@ GYRO_NOISE = 3e-4**2  # rad^2/s
 FORCE_NOISE = 0.015**2  # m^2/s^3
 GYRO_VIBRATION, FORCE_VIBRATION = 0.2, 0.6  # the share of the shaking that does not cancel
 CROSS_AXIS = 0.005**2  # s: turning leaks into the other axes
-LEANING_MPS, MOST_IMU_LOOSENESS = 1.0, 10.0
-PATH_NOISE = 0.004**2  # m^2 for each metre
+LEANING_MPS, MOST_IMU_LOOSENESS = 0.3, 10.0
+PATH_NOISE = 0.01**2  # m^2 for each metre
 DRIFT_OF_BIAS = 2e-5  # a gyro with a large bias is one that drifts
 SLOPE_NOISE = 0.01**2  # rad^2/m: how fast the ground's slope changes, where no gyro sees it
 SLOPE_LASTS_M = 60.0
@@ -42,6 +43,9 @@ UNFELT_NOISE = 0.1**2  # m^2/s^3, on the axes that have no accelerometer
 WHEEL_TURN_SHARE = 0.02  # of the noise of TURN_RATE, where the wheels give a yaw rate
 
 CRUISE_S = 120.0
+LEAST_GAIN, FASTEST_REVERSE_MPS = 0.6, 3.0
+_GAINS = (state.WHEEL_GAIN, state.WHEEL_TURN_GAIN)
+SLOWEST_MPS = 0.1
 MATURE_S = 60.0
 _CALIBRATION = np.diag(np.sqrt(state.START_VARIANCES))[state.GYRO_SCALE : state.HEADING_OFFSET]
 AT_REST = Kinematics(UNSET, UNSET, UNSET, UNSET)
@@ -64,6 +68,7 @@ class Track:
         self.has_gyro = self.has_wheels = self.has_force = self.is_strapdown = False
         self.plane = Plane()
         self.kinematics = AT_REST
+        self.driven_m = 0.0
         self.cruise_mps = 0.0  # the highest speed of late
         self.push_mps2 = self.jerk_mps2 = 0.0  # the smoothed acceleration, and the news in it
         self.receiver = Receiver()
@@ -95,9 +100,10 @@ class Track:
         self.has_gyro, self.has_force = has_gyro, has_force
         self.is_strapdown = has_force and gained[2] == gained[2]
         self.has_wheels = step.wheel_mps == step.wheel_mps and "wheels" not in self.left_out
-        speed_mps, looseness = abs(self.x.item(VELOCITY)), self.receiver.looseness
+        speed_mps, looseness = abs(self.x.item(VELOCITY)), self.receiver.noise.looseness
 
         noise, decay = state.WALKS.copy(), state.DECAY_RATES.copy()
+        self.driven_m += speed_mps * dt_s
         self.cruise_mps = max(
             speed_mps * self.has_wheels, self.cruise_mps * (1 - dt_s / CRUISE_S), 0.0
         )
@@ -124,7 +130,7 @@ class Track:
             (force + FORCE_VIBRATION * fy) * looseness,
             (force + FORCE_VIBRATION * fz) * looseness,
         )
-        shows_yaw = not step.standing or "wheels" in self.left_out
+        shows_yaw = not self.is_still(step) or abs(tz) > 0.05 * dt_s
         if self.is_strapdown:
             self.x, self.cov, self.move, kinematics = prediction.strapdown.run(
                 self.x,
@@ -184,6 +190,32 @@ class Track:
     def widen(self, errors: Array) -> None:
         """Allow for errors that the filter had not reckoned with. Each row is one sigma of one."""
         self.cov = self.cov + errors.T @ errors
+
+    def restart_absurd(self) -> bool:
+        """Forget the states that garbage has driven where no vehicle has them, and say if any."""
+        absurd = np.abs(self.x) > state.LIMITS
+        absurd[state.WHEEL_GAIN] |= abs(self.x.item(state.WHEEL_GAIN)) < LEAST_GAIN
+        if not absurd.any():
+            return False
+        starts = {
+            i: (float(i in _GAINS), state.START_VARIANCES[i])
+            for i in np.flatnonzero(absurd).tolist()
+        }
+        self.restart(starts)
+        return True
+
+    def is_still(self, step: Step) -> bool:
+        """Whether the vehicle stands, or has a speed too small to tell from that."""
+        speed_mps, variance = self.x.item(VELOCITY), self.cov.item(VELOCITY, VELOCITY)
+        is_slow = speed_mps**2 < min(9 * variance, SLOWEST_MPS**2) and variance < 0.25
+        return (step.standing and "wheels" not in self.left_out) or (
+            is_slow and not self.has_wheels
+        )
+
+    def is_racing_backward(self) -> bool:
+        """Whether it has a speed that is likelier a heading turned round."""
+        is_unsigned = not self.has_wheels or self.x.item(state.WHEEL_GAIN) < 0
+        return is_unsigned and self.x.item(VELOCITY) < -FASTEST_REVERSE_MPS
 
     def doubt_calibration(self) -> None:
         """Take back what a young track has learned, once it has proved to be wrong."""
@@ -253,7 +285,11 @@ class Track:
         level = cmath.rect(1.0, x.item(state.MOUNT_YAW)) * self.pair(VELOCITY)
         forward = cmath.rect(1.0, -x.item(state.MOUNT_PITCH))
         speed_mps = (forward * complex(level.real, x.item(VELOCITY + 2))).real
-        return speed_mps + turn_rps * x.item(IMU_ARM + 1), self.cov.item(VELOCITY, VELOCITY)
+        # Wheels may measure beside base_link. That is believed as far as both levers show it.
+        by_imu_m = x.item(IMU_ARM + 1) - self.imu_body_m[1]
+        beside_m = sorted((0.0, by_imu_m, x.item(ANTENNA_ARM + 1) - self.antenna_body_m[1]))[1]
+        speed_mps += turn_rps * (x.item(IMU_ARM + 1) - beside_m)
+        return speed_mps, self.cov.item(VELOCITY, VELOCITY)
 
     def _give_imu(self, imu_body_m: Vector3) -> None:
         if imu_body_m != self.imu_body_m:
@@ -261,4 +297,4 @@ class Track:
             self._give_arm(IMU_ARM, imu_body_m)
 
     def _give_arm(self, index: int, arm_m: Vector3) -> None:
-        self.restart({index + axis: (arm_m[axis], GIVEN_ARM_M**2) for axis in range(3)})
+        self.restart({index + axis: (arm_m[axis], GIVEN_ARM_M[axis] ** 2) for axis in range(3)})

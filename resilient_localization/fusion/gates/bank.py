@@ -7,41 +7,28 @@ explain that. Weights follow the likelihood, near-duplicates merge, and the heav
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import exp, inf, isfinite, log, log1p
-from typing import NamedTuple
+from math import exp, log, log1p
 
 from ...core.rotations import wrapped
 from ..filter.measurements.base import Measurement
 from ..filter.state import EAST, NORTH, VELOCITY, YAW
 from ..filter.step import Step
 from ..filter.track import Track
-from ..filter.update import Fit, Innovation, alike
+from ..filter.update import alike
 from . import faults, headings
+from .branching import FORGOTTEN_YOUNG, Branching, Child
 from .faults import Hypothesis
 from .modes import Mode
 
 MOST, MOST_UNALIGNED = 6, 16
-SURPRISE = 9.0  # the NIS at which a hypothesis branches
-AGREES = 4.0
-TAIL = 10.0  # Student's degrees of freedom
-# Log weights against the leader's, under which a hypothesis is dropped. A young one has had no
-# time to prove itself.
-FORGOTTEN, FORGOTTEN_YOUNG, YOUNG_S = -9.0, -11.0, 3.0
+# The log weight against the leader's under which a hypothesis is dropped, once it has had the time
+# to prove itself.
+FORGOTTEN, YOUNG_S = -9.0, 3.0
 MOVED = 4.3  # log odds of an offset of the fixes against a vehicle that really moved
-START_S = 10.0  # in which a fault that is there from the start comes to light
+START_S = 10.0  # of driving, in which a fault that is there from the start comes to light
 RECURS_S = 120.0
 BACKWARD_PER_S = 0.7  # the log odds for driving forward, where no wheels give the sign
-
-
-class Child(NamedTuple):
-    """A hypothesis that has been offered a measurement. `fit` is None if it leaves that out."""
-
-    weight: float
-    hypothesis: Hypothesis
-    innovation: Innovation
-    fit: Fit | None
-    parent: Hypothesis
-    row: Mode | None
+ABSURD = 3.0  # what a hypothesis pays for a state that no vehicle has
 
 
 class Bank:
@@ -66,13 +53,14 @@ class Bank:
         self._moving_s += 0.0 if step.standing else dt_s
         for track, weight, lasting, event, event_t in headings.arranged(self.hypotheses, step):
             track = track.copy()
+            weight -= ABSURD * track.restart_absurd()
             track.advance(step)
             for fault in lasting:
                 if not fault.is_offset:
                     weight -= dt_s / fault.mode.lasts_s
                 elif step.t - fault.since_t < self.max_offset_s:
                     weight -= dt_s * MOVED / self.max_offset_s
-            if not track.has_wheels:
+            if not track.has_wheels or track.is_racing_backward():
                 weight -= BACKWARD_PER_S * dt_s * max(0.0, min(-3 * track.x.item(VELOCITY), 1.0))
             moved.append(Hypothesis(track, weight, lasting, event, event_t))
         self.hypotheses = moved
@@ -83,22 +71,17 @@ class Bank:
         No hypothesis takes a measurement whose NIS is over the limit. The first row must leave it
         out, so that one always can go on.
         """
-        children: list[Child] = []
-        surprised = []
-        for parent in self.hypotheses:
-            ready, innovation, fit = self._go_on(parent, measurement, limit, children)
-            if parent is self.hypotheses[0]:
-                self.nis = fit.nis
-            if measurement.sensor not in ready.track.left_out and (
-                not fit.nis <= limit or measurement.surprise(ready.track, fit) > SURPRISE
-            ):
-                surprised.append((parent, ready, innovation, fit))
-        for each in surprised:
-            self._branch(*each, measurement, rows, limit, children)
-        if len(children) > 1:
-            children.sort(key=lambda child: -child.weight)
-        self._keep(children, measurement)
-        return children[0]
+        branching = Branching(measurement, limit, self.max_offset_s)
+        children = branching.children(self.hypotheses, rows, self._log_prior)
+        self.nis, best = branching.nis, children[0]
+        if len(children) == 1:
+            self.hypotheses = (_taken(best, measurement, 0.0),)
+        else:
+            self.hypotheses = _survivors(children, measurement)
+        if best.row and best.row.recurs:
+            count = self._count(best.row, measurement.t) + 1
+            self._recent = {**self._recent, best.row.name: (count, measurement.t)}
+        return best
 
     def correct(self, measurement: Measurement, limit: float, unless: str) -> None:
         """Give a measurement that is no evidence to those that find no fault with this sensor."""
@@ -113,197 +96,72 @@ class Bank:
             corrected.append(each)
         self.hypotheses = corrected
 
-    def _go_on(
-        self, parent: Hypothesis, measurement: Measurement, limit: float, children: list[Child]
-    ) -> tuple[Hypothesis, Innovation, Fit]:
-        """Offer the measurement to a hypothesis as it is, and with each of its faults ended."""
-        track, sensor = measurement.prepared(parent.track), measurement.sensor
-        ready = parent if track is parent.track else parent._replace(track=track)
-        innovation = measurement.innovation(track)
-        fit = track.fit(innovation, limit)
-        if sensor in track.left_out and (fault := ready.fault(sensor)):
-            if not measurement.repeats or fit.nis < AGREES:  # a repeat that agrees is no fault
-                ready = faults.ended(fault, ready)
-            else:
-                score = measurement.weight * _repeated(innovation)
-                children.append(
-                    Child(parent.weight + score, parent, innovation, None, parent, None)
-                )
-                return ready, innovation, fit
-        if fit.nis <= limit:
-            score = (
-                measurement.weight * _likelihood(fit, innovation)
-                if parent.track.located or sensor != "gnss"
-                else 0.0
-            )
-            children.append(Child(parent.weight + score, ready, innovation, fit, parent, None))
-        for fault in ready.faults:
-            mode = fault.mode
-            if sensor in (mode.sensor, mode.seen_by[0]) and not mode.repeats:
-                prior = log(min(measurement.span_s / mode.lasts_s, 0.5))
-                self._offer(
-                    faults.ended(fault, ready), prior, measurement, limit, parent, None, children
-                )
-        return ready, innovation, fit
-
-    def _branch(
-        self,
-        parent: Hypothesis,
-        ready: Hypothesis,
-        innovation: Innovation,
-        fit: Fit,
-        measurement: Measurement,
-        rows: Sequence[Mode],
-        limit: float,
-        children: list[Child],
-    ) -> None:
-        """Offer it to the hypothesis with each row that could explain it."""
-        track, t = ready.track, measurement.t
-        # No child fits better than its parent would with no innovation.
-        hope = parent.weight + measurement.weight * _likelihood(fit._replace(nis=0.0), innovation)
-        for row in rows:
-            own = row.sensor == measurement.sensor
-            repeats = (
-                measurement.repeats if own else track.step.wheels_repeat or track.step.standing
-            )
-            current = ready.fault(row.sensor)
-            if (
-                (row.repeats and not repeats)
-                or (current and current.mode is row and not row.holds)
-                or not faults.CONDITIONS[row.needs](track)
-            ):
-                continue
-            prior = self._log_prior(row, t, measurement.span_s)
-            if current and current.mode.holds == row.holds != ():  # a fault that holds may grow
-                prior = max(prior, log(min(measurement.span_s / row.lasts_s, 0.5)))
-            if measurement.sensor in row.leaves_out:
-                if row.lasts_s:
-                    child, score = (
-                        faults.begun(row, parent, measurement, innovation, inf)[0],
-                        _repeated(innovation),
-                    )
-                else:
-                    child, score = parent, _outlying(fit, innovation)
-                weight = parent.weight + prior + measurement.weight * score
-                children.append(Child(weight, child, innovation, None, parent, row))
-            elif hope + prior > max(child.weight for child in children) + FORGOTTEN_YOUNG:
-                # A track holds out against the fixes no longer than they had confirmed it.
-                hold_s = max(1.0, min(track.receiver.confirmed_s - 8.0, self.max_offset_s))
-                child, factor = faults.begun(row, ready, measurement, innovation, hold_s)
-                self._offer(child, prior + factor, measurement, limit, parent, row, children)
-
-    def _offer(
-        self,
-        child: Hypothesis,
-        prior: float,
-        measurement: Measurement,
-        limit: float,
-        parent: Hypothesis,
-        row: Mode | None,
-        children: list[Child],
-    ) -> None:
-        innovation = measurement.innovation(child.track)
-        fit = child.track.fit(innovation, limit)
-        if fit.nis <= limit:
-            weight = parent.weight + prior + measurement.weight * _likelihood(fit, innovation)
-            children.append(Child(weight, child, innovation, fit, parent, row))
-
-    def _log_prior(self, row: Mode, t: float, span_s: float) -> float:
-        rate = 1 / row.every_s + self._count(row, t) / RECURS_S / 2
+    def _log_prior(self, row: Mode, measurement: Measurement) -> float:
+        rate = 1 / row.every_s + self._count(row, measurement.t) / RECURS_S / 2
         rate += row.at_start / START_S * exp(-self._moving_s / START_S)
-        return log(min(rate * min(span_s, row.lasts_s or 1.0), 0.5))
+        span_s = min(measurement.span_s, row.lasts_s or 1.0)
+        return log(min(rate * (1.0 if row.unit == "sigma" else span_s), 0.5))
 
     def _count(self, row: Mode, t: float) -> float:
         count, then_t = self._recent.get(row.name, (0.0, t))
         return count * exp((then_t - t) / RECURS_S)
 
-    def _keep(self, children: list[Child], measurement: Measurement) -> None:
-        """Let the heaviest take the measurement. The best of each account goes first."""
-        kept: list[Hypothesis] = []
-        spare: list[Hypothesis] = []
-        top, t = children[0].weight, measurement.t
-        for weight, (track, _, lasting, event, event_t), innovation, fit, _, row in children:
-            weight -= top
-            if not weight > (FORGOTTEN_YOUNG if t - event_t < YOUNG_S else FORGOTTEN):
-                continue
-            if fit:
-                track = track.copy()
-                track.take(fit)
-                self._learn(track, lasting, measurement, innovation, fit, row)
-            it = Hypothesis(track, weight, lasting, event, event_t)
-            is_told = False
-            for index, other in enumerate(kept):
-                if _same_faults(it, other):
-                    if _alike(track, other.track):
-                        total = other.weight + log1p(exp(weight - other.weight))
-                        kept[index] = other._replace(weight=total)
-                        break
-                    is_told |= event is other.event and not headings.differ(it, other)
-            else:
-                (spare if is_told else kept).append(it)
-        if len(kept) + len(spare) > 1:
-            most = MOST if headings.is_known(kept + spare) else MOST_UNALIGNED
-            kept = [kept[0], *sorted((kept[1:] + spare)[: most - 1], key=lambda each: -each.weight)]
-        if lead := kept[0].weight:
-            kept = [each._replace(weight=each.weight - lead) for each in kept]
-        if children[0].row and not children[0].row.lasts_s:
-            self._note(children[0].row, t)
-        self.hypotheses = kept
 
-    def _note(self, row: Mode, t: float) -> None:
-        if row.leaves_out:
-            self._recent = {**self._recent, row.name: (self._count(row, t) + 1, t)}
-
-    @staticmethod
-    def _learn(
-        track: Track,
-        lasting: tuple[faults.Fault, ...],
-        measurement: Measurement,
-        innovation: Innovation,
-        fit: Fit,
-        row: Mode | None,
-    ) -> None:
-        for fault in lasting:
-            if fault.mode.sensor == measurement.sensor and fault.mode.walk:
-                if row is None:
-                    nis_each = fit.nis / len(innovation.rows)
-                    faults.learn_walk(fault, track, nis_each, measurement.span_s)
-                if fault.is_offset:
-                    track.receiver = track.receiver._replace(used_t=measurement.t, last=1e-9)
-                return
-        measurement.learn(track, innovation, fit)
+def _taken(child: Child, measurement: Measurement, weight: float) -> Hypothesis:
+    """The child, once it has taken the measurement and learned from it."""
+    track, _, lasting, event, event_t = child.hypothesis
+    if child.fit:
+        track = track.copy()
+        track.take(child.fit)
+        fault = child.hypothesis.fault(measurement.sensor) if lasting else None
+        if fault and fault.mode.walk:
+            faults.learn_walk(fault, track, child.fit.nis / len(child.innovation.rows), measurement)
+        else:
+            fit = child.fit if child.nis == child.fit.nis else child.fit._replace(nis=child.nis)
+            measurement.learn(track, child.innovation, fit)
+    return Hypothesis(track, weight, lasting, event, event_t)
 
 
-def _likelihood(fit: Fit, innovation: Innovation) -> float:
-    """The log density, with a heavy tail."""
-    tail = (TAIL + len(innovation.rows)) / 2 * log1p(fit.nis / TAIL)
-    return -log(fit.determinant) / 2 - tail
-
-
-def _outlying(fit: Fit, innovation: Innovation) -> float:
-    """The log density of an outlier, which is as likely to be of one size as of ten times that."""
-    spread = abs(innovation.value) ** 2 + 4 * fit.trace
-    return -log(spread) * len(innovation.rows) / 2 - 1 if isfinite(spread) else -700.0
-
-
-def _repeated(innovation: Innovation) -> float:
-    """The log density of a reading that a stuck sensor repeats: as high as a sound one's gets."""
-    noise = innovation.noise
-    return -log(noise.real * (noise.imag or 1.0)) / 2 - 0.3 * len(innovation.rows)
+def _survivors(children: list[Child], measurement: Measurement) -> list[Hypothesis]:
+    """Near-duplicates merge. Where there are too many, the best of each account goes first."""
+    kept: list[Hypothesis] = []
+    spare: list[Hypothesis] = []
+    top, t = children[0].weight, measurement.t
+    for child in children:
+        weight, is_young = child.weight - top, t - child.hypothesis.event_t < YOUNG_S
+        is_young = is_young or headings.differ(children[0].hypothesis, child.hypothesis)
+        if kept and not weight > (FORGOTTEN_YOUNG if is_young else FORGOTTEN):
+            continue
+        it, is_told = _taken(child, measurement, weight), False
+        for index, other in enumerate(kept):
+            if _same_faults(it, other):
+                if _alike(it.track, other.track):
+                    total = other.weight + log1p(exp(weight - other.weight))
+                    kept[index] = Hypothesis(other.track, total, *other[2:])
+                    break
+                is_told |= it.event is other.event and not headings.differ(it, other)
+        else:
+            (spare if is_told else kept).append(it)
+    leader, others = kept[0], kept[1:] + spare
+    if len(others) >= MOST:
+        is_aligned = not any(headings.differ(leader, each) for each in others)
+        del others[(MOST if is_aligned else MOST_UNALIGNED) - 1 :]
+    others.sort(key=lambda each: -each.weight)
+    if not leader.weight:
+        return [leader, *others]
+    return [Hypothesis(h.track, h.weight - leader.weight, *h[2:]) for h in (leader, *others)]
 
 
 def _same_faults(one: Hypothesis, other: Hypothesis) -> bool:
-    return len(one.faults) == len(other.faults) and all(
-        a.mode.name == b.mode.name and a.followed == b.followed
-        for a, b in zip(one.faults, other.faults, strict=True)
+    return one.faults == other.faults or (
+        {(each.mode.name, each.followed) for each in one.faults}
+        == {(each.mode.name, each.followed) for each in other.faults}
     )
 
 
 def _alike(track: Track, other: Track) -> bool:
-    if (
-        track.located != other.located
-        or not 0.7 < track.receiver.white / other.receiver.white < 1.4
-    ):
+    ratio = track.receiver.noise.white / other.receiver.noise.white
+    if track.located != other.located or not 0.7 < ratio < 1.4:
         return False
     difference = other.x - track.x
     difference[YAW] = wrapped(difference.item(YAW))

@@ -54,6 +54,7 @@ class Gate:
         self.limit = -2 * log(settings.false_alarm_probability)  # chi-squared, two degrees
         self.verdicts: dict[str, Verdict] = {}  # on the latest velocity, heading and route
         self.used_fix: Fix | None = None
+        self.wheels_sound = True
         self._heading_offset_rad = radians(settings.heading_offset_deg)
         self._position: Position | None = None
         self._verdict = Verdict(nan, False, "")
@@ -78,7 +79,8 @@ class Gate:
         if step.standing:
             bank.correct(NoTurning(step), self.limit, unless="wheels")
         if step.standing or step.wheel_mps == step.wheel_mps:
-            bank.take(Wheels(step), ROWS["wheels"], self.limit)
+            best = bank.take(Wheels(step), ROWS["wheels"], self.limit)
+            self.wheels_sound = best.fit is not None and not best.hypothesis.fault("wheels")
         bank.take(NoSliding(step), ROWS["sliding"], self.limit)
 
     def duplicate(self, fix: Fix) -> Judgement | None:

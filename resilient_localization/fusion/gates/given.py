@@ -1,5 +1,7 @@
-"""A heading or a pose that is given. Each is believed at once, beside a hypothesis that it is wrong,
-which the first metres confirm or drop."""
+"""A heading or a pose that is given.
+
+Each is believed at once, beside a hypothesis that it is wrong. The first metres decide.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +16,7 @@ from ..filter.track import UNKNOWN_RAD2, Track
 from . import faults, headings
 from .faults import Hypothesis
 
-WRONG = log(0.03)  # under `headings.DOUBT`, so that the given heading counts as known
+WRONG = log(0.012)  # under `headings.DOUBT`, so that the given heading counts as known
 LEAST_M, LEAST_RAD = 0.01, 0.01
 FIXES_HOLD_S = 5.0
 

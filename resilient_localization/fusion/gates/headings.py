@@ -21,6 +21,7 @@ SECTOR_RAD2 = (pi / SECTORS) ** 2
 TOO_WIDE_RAD2 = radians(40.0) ** 2
 KNOWN_RAD, APART_RAD = radians(8.0), radians(20.0)
 DOUBT = 0.05  # the weight of the other headings, under which the leader's is called known
+FORGETS_S = 3.0
 UNIFORM_RAD2 = pi**2 / 3
 ROWS = rows_of((YAW,))
 
@@ -38,6 +39,12 @@ def arranged(hypotheses: Sequence[Hypothesis], step: Step) -> Sequence[Hypothesi
             track = hypotheses[0].track.copy()
             track.restart({YAW: (track.x.item(YAW), UNKNOWN_RAD2)})
             return (hypotheses[0]._replace(track=track),)
+    if len(hypotheses) > 1 and hypotheses[0].track.is_still(step) and not is_known(hypotheses):
+        kept = exp(-step.dt_s / FORGETS_S)  # what a vehicle at rest shows of its heading is noise
+        hypotheses = [
+            each._replace(weight=each.weight * kept) if differ(hypotheses[0], each) else each
+            for each in hypotheses
+        ]
     moving: list[Hypothesis] = []
     for each in hypotheses:
         track = each.track

@@ -149,7 +149,9 @@ class ModelErrorGate(Gate):
         ahead = cmath.rect(1.0, track.heading()[0])
         residual_m = (end_m - start_m - step_m) / ahead
         misfit_m = ahead * (residual_m - self.error.predict(0j if gap else step_m / ahead))
-        last_m2, own_m2 = ((track.receiver.white * each.claim_m) ** 2 for each in (last, position))
+        last_m2, own_m2 = (
+            (track.receiver.noise.white * each.claim_m) ** 2 for each in (last, position)
+        )
         self.error.observe(position.t, residual_m, last_m2 + own_m2)
 
         # The innovation's covariance is HPH' + R. A difference holds the last fix's R too.

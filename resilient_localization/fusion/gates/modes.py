@@ -1,8 +1,7 @@
 """Every fault that the bank models, in one table.
 
 A fault has a signature: the states that it moves. Its size is whatever explains the measurement,
-between the row's bounds. Rates and durations are orders of magnitude for cheap sensors outdoors,
-and a fault that keeps coming back is soon expected more often.
+between the row's bounds. Rates and durations are orders of magnitude for cheap sensors outdoors.
 """
 
 from __future__ import annotations
@@ -10,23 +9,8 @@ from __future__ import annotations
 from math import inf, radians
 from typing import NamedTuple
 
-from ..filter.state import (
-    CREEP,
-    EAST,
-    FIX_ERROR,
-    FORCE_BIAS,
-    HEADING_FAULT,
-    NORTH,
-    OFFSET,
-    PITCH,
-    ROLL,
-    SLIDE,
-    SLIP,
-    VELOCITY,
-    WHEEL_GAIN,
-    YAW,
-    YAW_BIAS,
-)
+from ..filter import state
+from ..filter.state import CREEP, EAST, HEADING_FAULT, OFFSET, SLIDE, SLIP, VELOCITY, YAW
 
 Signature = tuple[dict[int, float], ...]  # independent errors, each as a weight for some states
 
@@ -41,58 +25,96 @@ class Mode(NamedTuple):
     lasts_s: float = 0.0
     moves: Signature = ()
     sizes: tuple[float, float] = (0.0, inf)
-    unit: str = ""  # of those, if not that of the states: "claim" or the track's "sigma"
+    unit: str = ""  # of the sizes, if not the states' own: the fix's "claim", the track's "sigma"
     holds: tuple[int, ...] = ()  # the fault states that it keeps open, and closes at its end
     walk: float = 0.0  # the share of its size by which the first of those walk in a root second
     leaves_out: tuple[str, ...] = ()
     repeats: bool = False  # it lasts exactly as long as the sensor repeats one reading
-    needs: str = ""  # a key of `faults.CONDITIONS`
+    recurs: bool = False  # each time makes the next likelier
     at_start: float = 0.0  # the probability that it is there from the start
+    needs: str = ""  # a key of `faults.CONDITIONS`
     effect: str = ""  # what no signature can say: see `faults.begun`
 
+    @property
+    def grows(self) -> bool:
+        """Whether the error that it makes in the position grows with time."""
+        return self.effect == "start afresh" or not {EAST, OFFSET, state.FIX_ERROR} & {
+            *self.moves[0]
+        }
 
-def _each(*states: int) -> Signature:
-    return tuple({state: 1.0} for state in states)
+
+def _each(first: int, count: int = 1) -> Signature:
+    return tuple({first + axis: 1.0} for axis in range(count))
 
 
 FIX, WHEELS, SLIDING, HEADING = ("gnss",), ("wheels",), ("sliding",), ("heading",)
-SHIFT, SHIFTS = _each(OFFSET, OFFSET + 1), (OFFSET, OFFSET + 1, CREEP, CREEP + 1)
-JOLT = (*_each(VELOCITY, VELOCITY + 1, VELOCITY + 2), {ROLL: 0.05}, {PITCH: 0.05})
+PLACE, SHIFT, SHIFTS = _each(EAST, 2), _each(OFFSET, 2), (OFFSET, OFFSET + 1, CREEP, CREEP + 1)
+JOLT = (*_each(VELOCITY, 3), {state.ROLL: 0.05}, {state.PITCH: 0.05})
 
 # fmt: off
-OUTLIER = Mode("outlying fix", "gnss", FIX, 20, leaves_out=FIX)
+# Columns: name, sensor, seen by, every so many seconds, lasting so many, signature, sizes.
+
+# The receiver.
+OUTLIER = Mode("outlying fix", "gnss", FIX, 20, leaves_out=FIX, recurs=True)
 OFFSET_FIXES = Mode("offset fixes", "gnss", FIX, 300, 10, SHIFT, (0.3, inf), holds=SHIFTS)
-WANDERING = Mode("wandering fixes", "gnss", FIX, 600, 10, SHIFT, (1.0, inf), holds=SHIFTS, walk=0.15)
-CREEPING = Mode("creeping fixes", "gnss", FIX, 3000, 10, _each(CREEP, CREEP + 1), (0.5, 1.5), holds=SHIFTS)
+WANDERING = Mode("wandering fixes", "gnss", FIX, 600, 10, SHIFT, (1, inf), holds=SHIFTS, walk=0.15)
+CREEPING = Mode("creeping fixes", "gnss", FIX, 1000, 10, _each(CREEP, 2), (0.5, 1.5), holds=SHIFTS,
+                needs="watched wheels")
 FROZEN = Mode("frozen fixes", "gnss", FIX, 300, 300, leaves_out=FIX, repeats=True)
-STEPPED = Mode("step of the receiver's error", "gnss", FIX, 20, 0, _each(FIX_ERROR, FIX_ERROR + 1), (0.3, 2), unit="claim", needs="better dead reckoning")
-DRIFTED = Mode("drift of dead reckoning", "gnss", FIX, 8, 0, _each(EAST, NORTH), (1, 3), unit="sigma", needs="new fixes", effect="end")
 SCATTERED = Mode("scattered fixes", "gnss", FIX, 1000, effect="scatter", at_start=0.1)
+STEPPED = Mode("step of the receiver's error", "gnss", FIX, 20, 0, _each(state.FIX_ERROR, 2),
+               (0.3, 2), "claim", needs="better dead reckoning")
+VELOCITY_SPIKE = Mode("outlying velocity", "velocity", ("velocity",), 20,
+                      leaves_out=("velocity",), recurs=True)
 
+# The wheels.
 SPEED_SPIKE = Mode("outlying speed", "wheels", WHEELS, 30, leaves_out=WHEELS)
-SLIPPING = Mode("slipping wheels", "wheels", WHEELS, 100, 5, _each(SLIP), (0.1, inf), holds=(SLIP,), walk=2.0, needs="wheels")
-UNFELT_SLIP = SLIPPING._replace(seen_by=FIX, moves=({SLIP: 1.0, VELOCITY: -1.0},), needs="unwatched wheels")
-STUCK = Mode("stuck wheel speed", "wheels", WHEELS + FIX, 300, 100, _each(VELOCITY), (0.05, 10), leaves_out=WHEELS, repeats=True, at_start=0.05)
-REVERSED = Mode("reversed wheel speed", "wheels", WHEELS + FIX, 1000, 100, effect="reverse", needs="wheels")
-RESCALED = Mode("changed wheel scale", "wheels", WHEELS + FIX, 10000, 0, _each(WHEEL_GAIN), (0.05, 0.3), at_start=0.05, needs="wheels")
+SLIPPING = Mode("slipping wheels", "wheels", WHEELS, 100, 5, _each(SLIP), (0.1, inf),
+                holds=(SLIP,), walk=2, needs="wheels")
+UNFELT_SLIP = Mode("slipping wheels", "wheels", FIX, 100, 5, ({SLIP: 1, VELOCITY: -1},), (0.1, 2),
+                   holds=(SLIP,), walk=2, needs="unwatched wheels")
+STUCK = Mode("stuck wheel speed", "wheels", WHEELS, 300, 100, leaves_out=WHEELS, repeats=True)
+UNFELT_STUCK = Mode("stuck wheel speed", "wheels", FIX, 300, 100, _each(VELOCITY), (0.05, 30),
+                    leaves_out=WHEELS, repeats=True, at_start=0.05)
+REVERSED = Mode("reversed wheel speed", "wheels", WHEELS + FIX, 1000, 100,
+                needs="wheels", effect="reverse")
+RESCALED = Mode("changed wheel scale", "wheels", FIX, 5000, 0, _each(state.WHEEL_GAIN),
+                (0.05, 0.2), needs="wheels", at_start=0.05)
 
-LURCHED = Mode("lurch", "wheels", WHEELS, 10, 0, _each(VELOCITY), (0.1, 1), needs="unwatched wheels")
-JOLTED = Mode("jolt", "imu", FIX + WHEELS + SLIDING, 3000, 0, JOLT, (0.05, 3), needs="accelerometer")
-VEERED = Mode("veer", "imu", FIX + HEADING, 1000, 0, _each(YAW), (radians(3), radians(30)), needs="gyro")
-NEW_BIAS = Mode("changed gyro bias", "imu", FIX + HEADING, 5000, 0, _each(YAW_BIAS), (radians(1.5), radians(5)), at_start=0.1, needs="gyro")
-DEAD_ACCELEROMETER = Mode("dead accelerometer", "imu", FIX + WHEELS + SLIDING, 10000, 100, (*JOLT, *_each(FORCE_BIAS)), (0.1, 3), leaves_out=("accelerometer",), at_start=0.01, needs="accelerometer")
-DEAD_GYRO = Mode("dead gyro", "imu", FIX + HEADING, 10000, 100, _each(YAW), (radians(5), radians(30)), leaves_out=("gyro",), at_start=0.02, needs="gyro")
+# The IMU.
+JOLTED = Mode("jolt", "imu", FIX + WHEELS + SLIDING, 3000, 0, JOLT, (0.05, 1),
+              needs="accelerometer")
+VEERED = Mode("veer", "imu", FIX + HEADING, 1000, 0, _each(YAW), (radians(3), radians(30)),
+              needs="unwatched gyro")
+KICKED = VEERED._replace(seen_by=FIX + HEADING + SLIDING, every_s=5000, needs="accelerometer",
+                         effect="keep course")
+NEW_BIAS = Mode("changed gyro bias", "imu", FIX + HEADING, 3000, 0, _each(state.YAW_BIAS),
+                (radians(1), radians(5)), needs="gyro", at_start=0.1)
+DEAD_ACCELEROMETER = Mode("dead accelerometer", "imu", FIX + WHEELS + SLIDING, 10000, 100, JOLT,
+                          (0.1, 3), leaves_out=("accelerometer",), needs="watched speed",
+                          at_start=0.01)
+DEAD_GYRO = Mode("dead gyro", "imu", FIX + HEADING, 10000, 100, _each(YAW),
+                 (radians(5), radians(30)), leaves_out=("gyro",), needs="watched gyro",
+                 at_start=0.02)
 
+# The vehicle.
 BUMP = Mode("bump", "sliding", SLIDING, 30, leaves_out=SLIDING)
-PUSHED = Mode("push", "sliding", FIX, 40, 0, _each(EAST, NORTH), (0.3, 3), unit="claim", needs="better fixes")
-SLIDES = Mode("sliding sideways", "sliding", FIX + SLIDING, 1000, 10, ({SLIDE: 1.0},), (0.1, 3), holds=(SLIDE,), walk=1.0)
-LOST = Mode("lost heading", "sliding", FIX, 100000, 0, _each(EAST, NORTH), (0.3, inf), effect="forget heading", at_start=0.01)
+LURCHED = Mode("lurch", "vehicle", WHEELS, 10, 0, _each(VELOCITY), (0.1, 0.4),
+               needs="unwatched wheels")
+PUSHED = Mode("push", "vehicle", FIX, 40, 0, PLACE, (0.3, 3), "claim", needs="better fixes")
+SLIDES = Mode("sliding sideways", "sliding", FIX + SLIDING, 1000, 10, _each(SLIDE), (0.1, 3),
+              holds=(SLIDE,), walk=1)
+DRIFTED = Mode("drift of dead reckoning", "gnss", FIX, 8, 0, PLACE, (1, 3), "sigma",
+               needs="new fixes", effect="end")
+LOST = Mode("lost track", "vehicle", FIX, 50000, 0, PLACE, (0.3, inf),
+            effect="start afresh", at_start=0.01)
+STILL_LOST = LOST._replace(every_s=1000, needs="trouble")
 
-HEADING_SPIKE = Mode("outlying heading", "heading", HEADING, 20, leaves_out=HEADING)
-WRONG_HEADING = Mode("wrong heading", "heading", HEADING, 100, 20, _each(HEADING_FAULT), (0.1, 3), holds=(HEADING_FAULT,), walk=0.05)
-
-VELOCITY_SPIKE = Mode("outlying velocity", "velocity", ("velocity",), 20, leaves_out=("velocity",))
-OFF_ROUTE = Mode("off the route", "route", ("route",), 3, leaves_out=("route",))
+# A measured heading, and the route.
+HEADING_SPIKE = Mode("outlying heading", "heading", HEADING, 20, leaves_out=HEADING, recurs=True)
+WRONG_HEADING = Mode("wrong heading", "heading", HEADING, 100, 20, _each(HEADING_FAULT), (0.1, 3),
+                     holds=(HEADING_FAULT,), walk=0.05)
+OFF_ROUTE = Mode("off the route", "route", ("route",), 3, leaves_out=("route",), recurs=True)
 # fmt: on
 
 TABLE = tuple(value for value in list(globals().values()) if isinstance(value, Mode))

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from math import hypot
+from math import hypot, sqrt
 
 from ...core.records import Reset
+from ..filter.fix_noise import PRECISE_SIGMA_M
 from ..filter.measurements.position import Position
 from ..filter.state import OFFSET
-from . import faults, modes
+from . import faults, headings, modes
 from .bank import YOUNG_S
 from .faults import Hypothesis
 from .gate import AGREES, ROWS, Gate, Judgement
 
+SMALLEST_M = 0.2  # a carrier's wavelength: a smaller offset is dead reckoning's own error
 DOUBTED = 3.0  # times the hold: so long after it began, a followed offset may still be undone
 OUTLASTED = "the fixes have held their offset for too long to be the ones that are wrong"
 
@@ -22,7 +24,10 @@ class ResilientGate(Gate):
     def judge(self, position: Position) -> Judgement:
         """Let the bank take it, and tell what the leader made of it."""
         bank, t = self.bank, position.t
-        before = bank.hypotheses[0]
+        before, was_aligned = (
+            bank.hypotheses[0],
+            len(bank.hypotheses) == 1 or headings.is_known(bank.hypotheses),
+        )
         best = bank.take(position, ROWS["gnss"], self.limit)
         if any(each.faults for each in bank.hypotheses):
             bank.hypotheses = [_aged(each, t) for each in bank.hypotheses]
@@ -45,7 +50,7 @@ class ResilientGate(Gate):
         reset, last = None, before.fault("gnss")
         is_followed = fault is not None and fault.followed
         has_flipped = is_followed != (last is not None and last.followed)
-        if has_flipped or best.parent is not before or (used and bank.nis > self.limit):
+        if has_flipped or (was_aligned and (best.parent is not before or bank.nis > self.limit)):
             moved_m = before.track.origin_m(track) + leader.position_m() - before.position_m()
             if abs(moved_m) > 3 * hypot(position.claim_m, track.sigma_m()):
                 reset = Reset(t, abs(moved_m), OUTLASTED if is_followed else why)
@@ -55,7 +60,16 @@ class ResilientGate(Gate):
 def _aged(hypothesis: Hypothesis, t: float) -> Hypothesis:
     """Offset fixes and a vehicle that has moved are one filter: only the odds change with time."""
     fault = hypothesis.fault("gnss")
-    if fault is None or not fault.is_offset or t - fault.since_t < fault.hold_s:
+    if fault is None or not fault.is_offset:
+        return hypothesis
+    track = hypothesis.track
+    least_m = max(
+        SMALLEST_M, 3 * track.receiver.usual_m, 3 * sqrt(abs(track.cov.item(OFFSET, OFFSET)))
+    )
+    is_passing = fault.mode is not modes.OFFSET_FIXES and track.receiver.claim_m < PRECISE_SIGMA_M
+    if not is_passing and abs(track.pair(OFFSET)) < least_m:
+        return faults.dissolved(fault, hypothesis)
+    if t - fault.since_t < fault.hold_s:
         return hypothesis
     if t - fault.since_t > DOUBTED * fault.hold_s:
         return faults.absorbed(fault, hypothesis)

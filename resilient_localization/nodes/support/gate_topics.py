@@ -30,8 +30,8 @@ def take_aiding(node: StageNode) -> None:
     """Subscribe to `gps/aiding`."""
 
     def on_aiding(message: Float64MultiArray) -> None:
-        t, speed_mps, variance, wheels_sound, yaw_rate_rps = message.data[:5]
-        node.feed(Aiding(t, speed_mps, variance, bool(wheels_sound), yaw_rate_rps))
+        t, speed_mps, variance, wheels_sound, yaw_rate_rps, error_mps = message.data[:6]
+        node.feed(Aiding(t, speed_mps, variance, bool(wheels_sound), yaw_rate_rps, error_mps))
 
     node.subscribe(Float64MultiArray, AIDING, on_aiding)
 

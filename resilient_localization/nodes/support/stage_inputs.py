@@ -39,7 +39,7 @@ PARTS_ALIVE_S, MOST_WAITING, SAME_STAMP_S = 1.0, 10, 1e-5
 
 
 class Pairing:
-    """Holds a record until the part with its stamp has come, but only while such parts are coming."""
+    """Holds a record until the part with its stamp has come, while such parts are coming."""
 
     def __init__(self, release: Callable[[Any, Any], None]) -> None:
         self._release = release  # takes the record, and its part or None

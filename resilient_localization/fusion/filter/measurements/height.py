@@ -43,6 +43,6 @@ class Height(Measurement):
     def innovation(self, track: Track) -> Innovation:
         """Up."""
         miss_m = self._height_m - track.x.item(UP) - track.x.item(FIX_ERROR + 2)
-        variance = (max(track.receiver.white, 0.5) * self._claim_m) ** 2 + 0.02**2
+        variance = (max(track.receiver.noise.white, 0.5) * self._claim_m) ** 2 + 0.02**2
         variance *= track.levels.get(self.sensor, 1.0) / self._weight
         return Innovation(complex(miss_m), ROWS, complex(variance))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ....core.compiled import Kernel
 from ....core.geodesy import Array
 from ....core.records import Vector3
-from ..state import SIDESLIP, SLIDE, SQUAT
+from ..state import MOUNT_PITCH, MOUNT_YAW, SIDESLIP, SLIDE, SQUAT, VELOCITY
 from ..step import Step
 from ..track import Track
 from ..update import Innovation
@@ -14,9 +14,10 @@ from .ground_speed import ground_velocity
 
 # Squared densities of the distance, chosen as those in `state` were.
 NOISE = 0.006**2  # m^2/s
-SIDEWAYS_NOISE, UPWARD_NOISE = 0.025**2, 0.045**2  # m^2 for each metre
+SIDEWAYS_NOISE, UPWARD_NOISE = 0.02**2, 0.045**2  # m^2 for each metre
 SCRUB_NOISE = 0.03**2  # m^2 for each radian of turn
-ROCKING_NOISE = 0.2**2  # m^2/s for each (rad/s)^2: the body moves on its springs
+AXIS_ERROR_LASTS_S = 2.0
+ROCKING_NOISE = 0.1**2  # m^2/s for each (rad/s)^2: the body moves on its springs
 
 
 @Kernel
@@ -50,4 +51,8 @@ class NoSliding(Measurement):
             NOISE + UPWARD_NOISE * speed_mps + ROCKING_NOISE * q * q,
         )
         noise = density * (track.levels.get(self.sensor, 1.0) / self.span_s)
+        if track.is_strapdown:  # an unknown speed along an unknown axis is beyond the Jacobian
+            cov = track.cov
+            axes = complex(cov.item(MOUNT_YAW, MOUNT_YAW), cov.item(MOUNT_PITCH, MOUNT_PITCH))
+            noise += axes * (cov.item(VELOCITY, VELOCITY) * AXIS_ERROR_LASTS_S / self.span_s)
         return Innovation(self._unsteered_mps - expected_mps, rows, noise)

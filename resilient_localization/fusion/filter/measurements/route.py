@@ -41,7 +41,7 @@ class Route(Measurement):
             return track
         track, errors = track.copy(), np.zeros((2, SIZE))
         errors[0, GRAPH_SHIFT] = errors[1, GRAPH_SHIFT + 1] = (
-            WANDERING_SHARE * receiver.wander * receiver.claim_m
+            WANDERING_SHARE * receiver.noise.wander * receiver.claim_m
         )
         track.widen(errors)
         return track

@@ -17,10 +17,11 @@ from .ground_speed import ground_velocity
 
 # Squared densities of the distance, chosen as those in `state` were.
 NOISE = 0.006**2  # m^2/s
-ROLLING_NOISE = 0.004**2  # m^2 for each metre
+ROLLING_NOISE = 0.01**2  # m^2 for each metre
 SCRUB_NOISE = 0.02**2  # m^2 for each radian of turn
 TIMING_NOISE = 0.02**2  # m^2/s for each (m/s^2)^2
 SETTLING_MPS, SETTLING_S = 0.5, 2.0
+USUAL_MPS2 = 0.7  # what may have happened since a slow sensor's last reading
 JERK_SHARE = 0.5
 STANDING_NOISE = 0.002**2  # m^2/s
 
@@ -72,7 +73,10 @@ class Wheels(Measurement):
             density = NOISE + ROLLING_NOISE * abs(self._speed_mps)
             density += SCRUB_NOISE * abs(motion.rate_rps[2])
             density *= track.levels.get(self.sensor, 1.0)
-        density += (TIMING_NOISE + step.last.wheel_period_s**3 / 4) * push2
+        stale_s3 = step.last.wheel_period_s**3 / 4
+        density += (TIMING_NOISE + stale_s3) * push2 + stale_s3 * (
+            not step.standing
+        ) * USUAL_MPS2**2
         variance = (
             density / step.dt_s + (JERK_SHARE * track.x.item(WHEEL_DELAY) * track.jerk_mps2) ** 2
         )

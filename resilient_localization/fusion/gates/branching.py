@@ -1,0 +1,188 @@
+"""Every account that the hypotheses can give of one measurement, each with its log weight."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from math import inf, isfinite, log, log1p
+from typing import NamedTuple
+
+from ..filter.measurements.base import Measurement
+from ..filter.update import Fit, Innovation
+from . import faults
+from .faults import Hypothesis
+from .modes import Mode
+
+SURPRISE = 9.0  # the NIS at which a hypothesis branches
+TAIL = 10.0  # Student's degrees of freedom
+FORGOTTEN_YOUNG = -11.0  # the log weight against the best under which no child is worth making
+AGREES, AGREES_SPREAD = 4.0, 100.0  # the NIS, and the spread over the noise, of a harmless repeat
+
+
+class Child(NamedTuple):
+    """A hypothesis that has been offered a measurement. `fit` is None if it leaves that out."""
+
+    weight: float
+    hypothesis: Hypothesis
+    innovation: Innovation
+    fit: Fit | None
+    nis: float  # for the sensor's noise to learn from
+    parent: Hypothesis
+    row: Mode | None
+
+
+class Branching:
+    """One measurement, offered to the bank."""
+
+    def __init__(self, measurement: Measurement, limit: float, max_offset_s: float) -> None:
+        self.nis = 0.0  # against the leader
+        self._measurement, self._limit, self._max_offset_s = measurement, limit, max_offset_s
+        self._children: list[Child] = []
+
+    def children(
+        self,
+        hypotheses: Sequence[Hypothesis],
+        rows: Sequence[Mode],
+        log_prior: Callable[[Mode, Measurement], float],
+    ) -> list[Child]:
+        """All that are worth weighing, the heaviest first."""
+        measurement, surprised = self._measurement, []
+        for parent in hypotheses:
+            ready, innovation, fit = self._go_on(parent)
+            if parent is hypotheses[0]:
+                self.nis = fit.nis
+            if measurement.sensor not in ready.track.left_out:
+                is_surprised = not fit.nis <= min(SURPRISE, self._limit)
+                if (
+                    onset_s := measurement.span_s
+                    if is_surprised
+                    else measurement.drift_s(ready.track)
+                ):
+                    surprised.append((parent, ready, innovation, fit, onset_s))
+        for parent, ready, innovation, fit, onset_s in surprised:
+            for row in rows:
+                if self._is_possible(row, ready, onset_s):
+                    prior = log_prior(row, measurement)
+                    self._branch(row, prior, parent, ready, innovation, fit, onset_s)
+        if len(self._children) > 1:
+            self._children.sort(key=lambda child: -child.weight)
+        return self._children
+
+    def _go_on(self, parent: Hypothesis) -> tuple[Hypothesis, Innovation, Fit]:
+        """Offer the measurement to a hypothesis as it is, and with each of its faults ended."""
+        measurement = self._measurement
+        track, sensor = measurement.prepared(parent.track), measurement.sensor
+        ready = parent if track is parent.track else Hypothesis(track, *parent[1:])
+        innovation = measurement.innovation(track)
+        fit = track.fit(innovation, self._limit)
+        if sensor in track.left_out and (fault := ready.fault(sensor)):
+            is_sharp = fit.trace < AGREES_SPREAD * abs(innovation.noise)
+            if measurement.repeats and not (fit.nis < AGREES and is_sharp):
+                self._add(_repeated(innovation), 0.0, parent, innovation, None, 0.0, parent, None)
+                return ready, innovation, fit
+            ready = faults.ended(fault, ready)
+        if fit.nis <= self._limit:
+            self._add(
+                _likelihood(fit, innovation), 0.0, ready, innovation, fit, fit.nis, parent, None
+            )
+        for fault in ready.faults:
+            mode = fault.mode
+            if sensor in (mode.sensor, mode.seen_by[0]) and not mode.repeats:
+                prior = log(min(measurement.span_s / mode.lasts_s, 0.5))
+                self._offer(faults.ended(fault, ready), prior, None, parent, None)
+        return ready, innovation, fit
+
+    def _is_possible(self, row: Mode, ready: Hypothesis, onset_s: float) -> bool:
+        measurement, step = self._measurement, ready.track.step
+        is_own, current = row.sensor == measurement.sensor, ready.fault(row.sensor)
+        if row.repeats and not (
+            measurement.repeats if is_own else step.wheels_repeat or step.standing
+        ):
+            return False
+        if is_own and row.sensor == "gnss" and measurement.repeats and not row.leaves_out:
+            return False  # no error of a working receiver cancels the motion exactly
+        if onset_s > measurement.span_s and row.moves and not row.grows:
+            return False  # a jump is no slow drift
+        if current and current.mode.name == row.name and not row.holds:
+            return False
+        return faults.CONDITIONS[row.needs](ready.track)
+
+    def _branch(
+        self,
+        row: Mode,
+        prior: float,
+        parent: Hypothesis,
+        ready: Hypothesis,
+        innovation: Innovation,
+        fit: Fit,
+        onset_s: float,
+    ) -> None:
+        """Offer it to the hypothesis, had this row begun."""
+        measurement = self._measurement
+        if measurement.sensor in row.leaves_out:
+            if row.lasts_s:
+                child, _ = faults.begun(row, parent, measurement, innovation, onset_s, inf)
+                self._add(_repeated(innovation), prior, child, innovation, None, 0.0, parent, row)
+            else:
+                self._add(
+                    _outlying(fit, innovation), prior, parent, innovation, None, 0.0, parent, row
+                )
+            return
+        current = ready.fault(row.sensor)
+        if current and row.walk and current.mode.holds == row.holds:  # a fault that holds may grow
+            prior = max(prior, log(min(measurement.span_s / row.lasts_s, 0.5)))
+        # No child fits better than its parent would with no innovation.
+        hope = parent.weight + prior - measurement.weight * log(fit.determinant) / 2
+        if hope > max(child.weight for child in self._children) + FORGOTTEN_YOUNG:
+            # A track holds out against the fixes no longer than they had confirmed it.
+            record_s = ready.track.receiver.record_s(measurement.t, innovation.value)
+            hold_s = max(faults.SHORTEST_HOLD_S, min(record_s, self._max_offset_s))
+            child, factor = faults.begun(row, ready, measurement, innovation, onset_s, hold_s)
+            self._offer(
+                child, prior + factor, fit.nis if row.unit == "claim" else None, parent, row
+            )
+
+    def _offer(
+        self,
+        child: Hypothesis,
+        prior: float,
+        nis: float | None,
+        parent: Hypothesis,
+        row: Mode | None,
+    ) -> None:
+        innovation = self._measurement.innovation(child.track)
+        fit = child.track.fit(innovation, self._limit)
+        if fit.nis <= self._limit:
+            score = _likelihood(fit, innovation)
+            self._add(score, prior, child, innovation, fit, nis or fit.nis, parent, row)
+
+    def _add(
+        self,
+        score: float,
+        prior: float,
+        child: Hypothesis,
+        innovation: Innovation,
+        fit: Fit | None,
+        nis: float,
+        parent: Hypothesis,
+        row: Mode | None,
+    ) -> None:
+        weight = parent.weight + prior + self._measurement.weight * score
+        self._children.append(Child(weight, child, innovation, fit, nis, parent, row))
+
+
+def _likelihood(fit: Fit, innovation: Innovation) -> float:
+    """The log density, with a heavy tail."""
+    tail = (TAIL + len(innovation.rows)) / 2 * log1p(fit.nis / TAIL)
+    return -log(fit.determinant) / 2 - tail
+
+
+def _outlying(fit: Fit, innovation: Innovation) -> float:
+    """The log density of an outlier, which is as likely to be of one size as of ten times that."""
+    spread = abs(innovation.value) ** 2 + 4 * fit.trace
+    return -log(spread) * len(innovation.rows) / 2 - 1 if isfinite(spread) else -700.0
+
+
+def _repeated(innovation: Innovation) -> float:
+    """The log density of a reading that a stuck sensor repeats: as high as a sound one's gets."""
+    noise = innovation.noise
+    return -log(noise.real * (noise.imag or 1.0)) / 2 - 0.3 * len(innovation.rows)
