@@ -88,6 +88,8 @@ WORDS[modes.HEADING_SPIKE.name] = (
     WORDS[modes.WRONG_HEADING.name][2],
 )
 
+OUTLIERS = (modes.OUTLIER.name, modes.HEADING_SPIKE.name)
+
 
 class Notices:
     """Reads the bank after each step."""
@@ -142,7 +144,7 @@ class Notices:
             self._at_fault[key] = (faded_s, t)
             if (
                 faded_s > NAMED_S * (3 if key.startswith(("imu", "gyro")) else 1)
-                and key not in self._active
+                and self._is_news(key, name)
             ):
                 self._active[key] = name
                 outputs.append(Notice(t, key, Level.WARN, message.format(**_facts(leader)), remedy))
@@ -150,6 +152,10 @@ class Notices:
             del self._active[key]
             outputs.append(Notice(t, key, Level.OK, "The sensor agrees with the others again."))
         return outputs
+
+    def _is_news(self, key: str, name: str) -> bool:
+        """A lasting mode says more than the outliers that it began with."""
+        return key not in self._active or (self._active[key] in OUTLIERS and name not in OUTLIERS)
 
     def _weigh(self, gate: Gate, t: float) -> list[Record]:
         hypotheses = gate.bank.hypotheses

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..core.records import Fix, HeadingSample, Increment, RouteLine
 from .filter.step import summed
+from .gates.bank import Bank
 from .gates.gate import Gate, Judgement
 
 Timed = Fix | HeadingSample | RouteLine
@@ -48,6 +49,10 @@ class Sequencer:
     def forget(self) -> None:
         """Never rewind to before the gate's present."""
         self._snapshots = [_Snapshot(self.gate.track.t, self.gate.copy())]
+
+    def banks(self) -> list[Bank]:
+        """The bank, and each that a rewind can bring back."""
+        return [self.gate.bank, *(snapshot.gate.bank for snapshot in self._snapshots)]
 
     def pending(self) -> list[Increment]:
         """The increments that end after the gate's time."""

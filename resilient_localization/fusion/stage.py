@@ -10,6 +10,7 @@ from ..core.records import (
     Calibration,
     Datum,
     Fix,
+    GyroBias,
     Increment,
     InitialPose,
     JudgedFix,
@@ -67,6 +68,7 @@ class GateStage:
         self._early: deque[Timed | InitialPose | SavedPose] = deque(maxlen=MAX_WAITING)
         self._notices = Notices(settings)
         self._outputs: list[Record] = []
+        self._removed_bias_rps = 0.0
         self._datum: Datum | None = None
         self._output: PoseOutput | None = None
         self._pose: Pose | None = None
@@ -84,6 +86,8 @@ class GateStage:
             return self.step(record, waiting.popleft()._replace(t=record.t) if is_paired else None)
         if isinstance(record, Increment):
             self._increments.append(record)
+        elif isinstance(record, GyroBias):
+            self._removed_bias_rps = record.bias_body_rps[2]
         elif isinstance(record, Timed | InitialPose | SavedPose):
             self._add_measured(record)
         elif isinstance(record, AntennaMounting) and self._settings.antenna_position_m == UNSET:
@@ -96,9 +100,11 @@ class GateStage:
         sequencer = self.sequencer
         if sequencer and odometry.t <= sequencer.now_t:
             return []
+        is_foreign = increment is None
         increment = increment or increment_between(self._pose and self._pose.odometry, odometry)
         if sequencer is None:
-            sequencer = self._start(increment)
+            left = self._calibration._replace(gyro_bias_body_rps=(nan, nan, nan))
+            sequencer = self._start(increment, left if is_foreign else self._calibration)
         else:
             sequencer.add_increment(increment)
         gate, output = sequencer.gate, self._output
@@ -109,7 +115,10 @@ class GateStage:
             for each in sequencer.pending():
                 output.carry(each)
             self._after_step(gate, output.heading_known)
-        self._pose = pose = output.pose(odometry)
+        pose = output.pose(odometry)
+        if is_foreign:  # the filter sees only the bias that is left in the odometry
+            pose = pose._replace(gyro_bias_z_rps=pose.gyro_bias_z_rps + self._removed_bias_rps)
+        self._pose = pose
         outputs, self._outputs = self._outputs, []
         outputs.append(pose)
         return outputs
@@ -150,9 +159,9 @@ class GateStage:
                 return Calibration(wheel_scale=1 / abs(track.x.item(gain)))
         return Calibration()
 
-    def _start(self, first: Increment) -> Sequencer:
+    def _start(self, first: Increment, calibration: Calibration) -> Sequencer:
         track = self._track_class(
-            first.t - 2 * FIRST_INCREMENT_S, first.force_mps2, self._calibration
+            first.t - 2 * FIRST_INCREMENT_S, first.force_mps2, calibration
         )
         if self._antenna_body_m != UNSET:
             track.mount_antenna(self._antenna_body_m)
@@ -189,12 +198,10 @@ class GateStage:
 
     def _mount(self, mounting: AntennaMounting) -> None:
         is_new, self._antenna_body_m = mounting[1] != self._antenna_body_m, mounting[1]
-        if is_new and self.sequencer:
-            bank = self.sequencer.catch_up().bank
+        for bank in self.sequencer.banks() if is_new and self.sequencer else ():
             bank.hypotheses = [each._replace(track=each.track.copy()) for each in bank.hypotheses]
             for each in bank.hypotheses:
                 each.track.mount_antenna(mounting.position_body_m)
-            self.sequencer.forget()
 
     def _place(self, sequencer: Sequencer, pose: InitialPose | SavedPose) -> None:
         # Before any fix, what is given holds from the start, and fixes on their way still count.

@@ -9,7 +9,7 @@ from .support.gate_topics import give_aiding
 from .support.map_outputs import MapOutputs
 from .support.process import run
 from .support.sensor_inputs import FixInput
-from .support.stage_inputs import take_local_odometry
+from .support.stage_inputs import take_gyro_bias, take_local_odometry
 from .support.stage_node import StageNode, screened
 
 
@@ -19,6 +19,7 @@ class GnssGateNode(StageNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("gnss_gate", screened(GateStage), **options)
         fixes = FixInput(self)
+        take_gyro_bias(self)
         take_local_odometry(self, fixes)
         give_aiding(self)
         MapOutputs(self, fixes)

@@ -50,7 +50,7 @@ FIX_ERROR = _block("slowly varying error of the fixes", "m", 0, 0, 0)
 VELOCITY_ERROR = _block("slowly varying error of its velocity", "m/s", 0.05, 0.05, lasts_s=30)
 VELOCITY_DELAY = _block("delay of its velocity against its fixes", "s", 0.15)
 
-GRAPH_SHIFT = _block("error of the route graph's place on the Earth", "m", 5, 5, walk=0.005)
+GRAPH_SHIFT = _block("error of the route graph's place on the Earth", "m", 20, 20, walk=0.005)
 
 # Motion that no sensor measures. These stand in where there is no accelerometer, or no gyro.
 ACCELERATION = _block("forward acceleration", "m/s^2", 1.2, lasts_s=0.7)

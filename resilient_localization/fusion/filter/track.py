@@ -197,10 +197,8 @@ class Track:
         absurd[state.WHEEL_GAIN] |= abs(self.x.item(state.WHEEL_GAIN)) < LEAST_GAIN
         if not absurd.any():
             return False
-        starts = {
-            i: (float(i in _GAINS), state.START_VARIANCES[i])
-            for i in np.flatnonzero(absurd).tolist()
-        }
+        indices: list[int] = np.flatnonzero(absurd).tolist()
+        starts = {i: (float(i in _GAINS), state.START_VARIANCES[i]) for i in indices}
         self.restart(starts)
         return True
 

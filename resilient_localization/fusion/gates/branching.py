@@ -51,7 +51,8 @@ class Branching:
             if parent is hypotheses[0]:
                 self.nis = fit.nis
             if measurement.sensor not in ready.track.left_out:
-                is_surprised = not fit.nis <= min(SURPRISE, self._limit)
+                is_surprised = not fit.nis <= self._limit
+                is_surprised |= measurement.surprise(ready.track, fit) > SURPRISE
                 if (
                     onset_s := measurement.span_s
                     if is_surprised

@@ -107,7 +107,7 @@ SLIDES = Mode("sliding sideways", "sliding", FIX + SLIDING, 1000, 10, _each(SLID
 DRIFTED = Mode("drift of dead reckoning", "gnss", FIX, 8, 0, PLACE, (1, 3), "sigma",
                needs="new fixes", effect="end")
 LOST = Mode("lost track", "vehicle", FIX, 50000, 0, PLACE, (0.3, inf),
-            effect="start afresh", at_start=0.01)
+            effect="start afresh", at_start=0.002)
 STILL_LOST = LOST._replace(every_s=1000, needs="trouble")
 
 # A measured heading, and the route.

@@ -15,6 +15,7 @@ from .gate import AGREES, ROWS, Gate, Judgement
 
 SMALLEST_M = 0.2  # a carrier's wavelength: a smaller offset is dead reckoning's own error
 DOUBTED = 3.0  # times the hold: so long after it began, a followed offset may still be undone
+CAME_BACK = "another hypothesis explains the fixes better, and has taken the lead"
 OUTLASTED = "the fixes have held their offset for too long to be the ones that are wrong"
 
 
@@ -53,7 +54,7 @@ class ResilientGate(Gate):
         if has_flipped or (was_aligned and (best.parent is not before or bank.nis > self.limit)):
             moved_m = before.track.origin_m(track) + leader.position_m() - before.position_m()
             if abs(moved_m) > 3 * hypot(position.claim_m, track.sigma_m()):
-                reset = Reset(t, abs(moved_m), OUTLASTED if is_followed else why)
+                reset = Reset(t, abs(moved_m), OUTLASTED if is_followed else CAME_BACK if why == AGREES else why)
         return Judgement(self.verdict(position, used, why), reset)
 
 

@@ -31,6 +31,10 @@ class Measurement:
         """The measurement less what the track expects, with the Jacobian and the noise."""
         raise NotImplementedError
 
+    def surprise(self, track: Track, fit: Fit) -> float:
+        """How strongly it hints at a fault, on the scale of the NIS."""
+        return fit.nis
+
     def drift_s(self, track: Track) -> float:
         """For how long the innovations have hinted at a fault, though none was a surprise."""
         return 0.0
