@@ -142,9 +142,8 @@ class Notices:
             faded_s, then_t = self._at_fault.get(key, (0.0, t))
             faded_s = faded_s * exp((then_t - t) / MEMORY_S) + dt_s
             self._at_fault[key] = (faded_s, t)
-            if (
-                faded_s > NAMED_S * (3 if key.startswith(("imu", "gyro")) else 1)
-                and self._is_news(key, name)
+            if faded_s > NAMED_S * (3 if key.startswith(("imu", "gyro")) else 1) and self._is_news(
+                key, name
             ):
                 self._active[key] = name
                 outputs.append(Notice(t, key, Level.WARN, message.format(**_facts(leader)), remedy))

@@ -160,9 +160,7 @@ class GateStage:
         return Calibration()
 
     def _start(self, first: Increment, calibration: Calibration) -> Sequencer:
-        track = self._track_class(
-            first.t - 2 * FIRST_INCREMENT_S, first.force_mps2, calibration
-        )
+        track = self._track_class(first.t - 2 * FIRST_INCREMENT_S, first.force_mps2, calibration)
         if self._antenna_body_m != UNSET:
             track.mount_antenna(self._antenna_body_m)
         gate = GATE_CLASSES[self._settings.gate](self._settings, track)

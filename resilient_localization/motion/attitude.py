@@ -38,7 +38,7 @@ from .speed import SpeedFilter
 from .standstill import Standstill, Stop
 from .yaw import Yaw
 
-STEP_S = 0.1  # covariance work runs at this period, whatever the IMU's and the outputs' rates
+STEP_S = 0.2  # covariance work runs at this period, whatever the IMU's and the outputs' rates
 YAW_GYRO_NOISE = 1e-4**2  # rad^2/s, beside the measured vibration
 WHEEL_YAW_NOISE = 0.03**2  # rad^2/s, where the wheels stand in for the gyro
 UNMEASURED_TILT_RAD = 0.1
@@ -129,10 +129,12 @@ class AttitudeStage:
         if standing:
             p, q, r = p * 0.0, q * 0.0, 0.0  # an axis that is not measured stays so
         rate = zero_for_nan((p, q, r))
-        self._orientation = ukf.turned.run(self._orientation, rate, dt_s)
+        # Until wheels could have shown a standstill, a gyro's unknown bias would only turn it.
+        is_waiting = self._age_s < WHEELS_AWAITED_S and isnan(increment.wheel_mps)
+        self._orientation = ukf.turned.run(self._orientation, rate, 0.0 if is_waiting else dt_s)
         self._yaw.turn(t, rate[2] * dt_s, 0.0 if standing else yaw_noise * dt_s, dt_s)
 
-        if isnan(force[0]):
+        if isnan(force[0]) or is_waiting:
             self._level()
         else:
             self._pending.append((increment, (p, q, r)))

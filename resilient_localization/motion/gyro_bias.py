@@ -8,7 +8,7 @@ tells when that is.
 from __future__ import annotations
 
 from collections import deque
-from math import inf, isnan, nan, radians
+from math import exp, inf, isnan, nan, radians
 
 import numpy as np
 
@@ -36,6 +36,7 @@ SETTLING_S = 2.0  # wheels read zero while the vehicle still creeps and turns
 START_SIGMA_RPS = radians(2.0)
 SAVED_SIGMA_RPS = radians(0.1)  # the bias differs from one power-up to the next
 DRIFT_SIGMA_RPS2 = radians(0.001)
+DRIFT_LASTS_S = 10.0
 BIAS_NOISE = 2e-5**2  # rad^2/s^3
 DRIFT_NOISE = 2e-7**2  # rad^2/s^5
 GYRO_NOISE = 2e-4**2  # rad^2/s
@@ -95,6 +96,8 @@ class _Axis:
         self, t: float, dt_s: float, gained_rad: float, noise: float, var_rad2: float
     ) -> None:
         held = var_rad2 < LOOSEST_HOLD_RAD2
+        if not held:  # a drift that nothing confirms is not carried on
+            self.x[DRIFT] *= exp(-dt_s / DRIFT_LASTS_S)
         hold_rad2 = var_rad2 * ERROR_LASTS_S / dt_s + 1e-8 if held else inf
         self.x, self.cov, aside_rad = _track.run(
             self.x, self.cov, dt_s, gained_rad, noise, hold_rad2

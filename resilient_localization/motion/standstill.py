@@ -95,7 +95,11 @@ class Stop:
         is_quiet = noise < max(QUIET_NOISE, 2 * self._rest_noise) and not isnan(
             increment.force_mps2[0]
         )
-        is_slow = speed_mps < min(SLOW_MPS, STILL_MPS + 2 * sqrt(var_mps2))
+        # To stop takes a low speed. To stay stopped takes only one that may be zero.
+        doubt_mps = STILL_MPS + 2 * sqrt(var_mps2)
+        is_slow = speed_mps < (
+            min(SLOW_MPS, doubt_mps) if self._still_s < STOPPING_S else doubt_mps
+        )
         is_measured = speed_mps < STILL_MPS and var_mps2 < MEASURED_MPS**2
         if self._still_s < STOPPING_S:
             self._noise = noise

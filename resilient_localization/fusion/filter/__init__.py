@@ -1,1 +1,5 @@
-"""The map-frame filter: its state, its prediction and its measurements. Start with `track`."""
+"""The map-frame filter: a strapdown Kalman filter, of which each hypothesis has a copy.
+
+Start with `state`, then `track`. `prediction` moves it, `measurements` correct it, and `receiver`
+learns how good the fixes are.
+"""

@@ -53,7 +53,8 @@ class Bank:
         self._moving_s += 0.0 if step.standing else dt_s
         for track, weight, lasting, event, event_t in headings.arranged(self.hypotheses, step):
             track = track.copy()
-            weight -= ABSURD * track.restart_absurd()
+            if step.t // 1 != track.t // 1:
+                weight -= ABSURD * track.restart_absurd()
             track.advance(step)
             for fault in lasting:
                 if not fault.is_offset:

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 from ..filter.measurements.base import Measurement
 from ..filter.update import Fit, Innovation
-from . import faults
+from . import faults, signatures
+from .conditions import CONDITIONS
 from .faults import Hypothesis
 from .modes import Mode
 
 SURPRISE = 9.0  # the NIS at which a hypothesis branches
 TAIL = 10.0  # Student's degrees of freedom
 FORGOTTEN_YOUNG = -11.0  # the log weight against the best under which no child is worth making
+SHIFTING = ("end", "face the course")  # effects that change the innovation itself
 AGREES, AGREES_SPREAD = 4.0, 100.0  # the NIS, and the spread over the noise, of a harmless repeat
 
 
@@ -53,15 +55,13 @@ class Branching:
             if measurement.sensor not in ready.track.left_out:
                 is_surprised = not fit.nis <= self._limit
                 is_surprised |= measurement.surprise(ready.track, fit) > SURPRISE
-                if (
-                    onset_s := measurement.span_s
-                    if is_surprised
-                    else measurement.drift_s(ready.track)
-                ):
-                    surprised.append((parent, ready, innovation, fit, onset_s))
-        for parent, ready, innovation, fit, onset_s in surprised:
+                drift_s = 0.0 if is_surprised else measurement.drift_s(ready.track)
+                if is_surprised or drift_s:
+                    surprised.append((parent, ready, innovation, fit, drift_s))
+        for parent, ready, innovation, fit, drift_s in surprised:
+            onset_s = drift_s or min(measurement.span_s, faults.ONSET_S)
             for row in rows:
-                if self._is_possible(row, ready, onset_s):
+                if self._is_possible(row, ready, bool(drift_s)):
                     prior = log_prior(row, measurement)
                     self._branch(row, prior, parent, ready, innovation, fit, onset_s)
         if len(self._children) > 1:
@@ -92,7 +92,7 @@ class Branching:
                 self._offer(faults.ended(fault, ready), prior, None, parent, None)
         return ready, innovation, fit
 
-    def _is_possible(self, row: Mode, ready: Hypothesis, onset_s: float) -> bool:
+    def _is_possible(self, row: Mode, ready: Hypothesis, is_drift: bool) -> bool:
         measurement, step = self._measurement, ready.track.step
         is_own, current = row.sensor == measurement.sensor, ready.fault(row.sensor)
         if row.repeats and not (
@@ -101,11 +101,11 @@ class Branching:
             return False
         if is_own and row.sensor == "gnss" and measurement.repeats and not row.leaves_out:
             return False  # no error of a working receiver cancels the motion exactly
-        if onset_s > measurement.span_s and row.moves and not row.grows:
+        if is_drift and row.moves and not row.grows:
             return False  # a jump is no slow drift
         if current and current.mode.name == row.name and not row.holds:
             return False
-        return faults.CONDITIONS[row.needs](ready.track)
+        return CONDITIONS[row.needs](ready.track)
 
     def _branch(
         self,
@@ -121,7 +121,7 @@ class Branching:
         measurement = self._measurement
         if measurement.sensor in row.leaves_out:
             if row.lasts_s:
-                child, _ = faults.begun(row, parent, measurement, innovation, onset_s, inf)
+                child, _ = faults.begun(row, parent, measurement, innovation, None, inf)
                 self._add(_repeated(innovation), prior, child, innovation, None, 0.0, parent, row)
             else:
                 self._add(
@@ -131,16 +131,22 @@ class Branching:
         current = ready.fault(row.sensor)
         if current and row.walk and current.mode.holds == row.holds:  # a fault that holds may grow
             prior = max(prior, log(min(measurement.span_s / row.lasts_s, 0.5)))
-        # No child fits better than its parent would with no innovation.
-        hope = parent.weight + prior - measurement.weight * log(fit.determinant) / 2
-        if hope > max(child.weight for child in self._children) + FORGOTTEN_YOUNG:
-            # A track holds out against the fixes no longer than they had confirmed it.
-            record_s = ready.track.receiver.record_s(measurement.t, innovation.value)
-            hold_s = max(faults.SHORTEST_HOLD_S, min(record_s, self._max_offset_s))
-            child, factor = faults.begun(row, ready, measurement, innovation, onset_s, hold_s)
-            self._offer(
-                child, prior + factor, fit.nis if row.unit == "claim" else None, parent, row
-            )
+        # Most children can be ruled out unmade. None fits better than with no innovation at all.
+        least = max(child.weight for child in self._children) + FORGOTTEN_YOUNG - parent.weight
+        if prior - measurement.weight * log(fit.determinant) / 2 < least:
+            return
+        signature = signatures.fitted(row, ready.track, innovation, onset_s) if row.moves else None
+        if signature and not (current and current.mode.holds != row.holds and row.lasts_s):
+            growth = 1 + signature.seen2 / fit.trace
+            nis = abs(innovation.value) ** 2 / (fit.trace * growth) * (row.effect not in SHIFTING)
+            best = _likelihood(Fit(nis, fit.determinant * growth, *fit[2:]), innovation)
+            if nis > self._limit or prior + measurement.weight * best < least:
+                return
+        # A track holds out against the fixes no longer than they had confirmed it.
+        record_s = ready.track.receiver.record_s(measurement.t, innovation.value)
+        hold_s = max(faults.SHORTEST_HOLD_S, min(record_s, self._max_offset_s))
+        child, factor = faults.begun(row, ready, measurement, innovation, signature, hold_s)
+        self._offer(child, prior + factor, fit.nis if row.unit == "claim" else None, parent, row)
 
     def _offer(
         self,

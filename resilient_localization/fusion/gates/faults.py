@@ -2,56 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from math import hypot, inf, log, sqrt
+import cmath
+from math import atan, hypot, inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.geodesy import Array
 from ..filter import state
-from ..filter.fix_noise import PRECISE_SIGMA_M
 from ..filter.measurements.base import Measurement
 from ..filter.measurements.position import TRADE
 from ..filter.track import UNKNOWN_RAD2, Track
 from ..filter.update import Innovation
 from .modes import Mode
+from .signatures import Signature, open_in
 
-LARGEST_JUMP_M = 100.0  # the rest of a larger one is taken as known, to keep the algebra sound
-TROUBLED_LOOSENESS = 10.0
-KNOWN_MPS, WATCHING_M = 0.15, 3.5
+WORST_NOISE_M = 30.0
 MOST_WHITE = 50.0  # times the claim: fixes that scatter more are refused first
 SHORTEST_HOLD_S = 1.0
-WORST_NOISE_M = 30.0
-LEAST_OFFSET = 5.0
-LONGEST_ONSET_S = 2.0
+ONSET_S = 2.0  # the longest that a fault is taken to have grown unseen
 WALK_MEMORY_S = 1.0
-LEAST_WALK = 1.0  # of the walk of the smallest such fault, or it would pass for no fault at all
-
-
-# What a row may need of a track, to be possible at all.
-CONDITIONS: dict[str, Callable[[Track], bool]] = {
-    "": lambda _: True,
-    "gyro": lambda track: track.has_gyro,
-    "accelerometer": lambda track: track.has_force,
-    "wheels": lambda track: track.has_wheels,
-    "unwatched wheels": lambda track: track.has_wheels and not track.has_force,
-    "new fixes": lambda track: (
-        track.receiver.is_new(track.t) and track.sigma_m() > 2 * track.receiver.claim_m
-    ),
-    "trouble": lambda track: (
-        state.OFFSET in track.walks
-        or "gyro" in track.left_out
-        or track.receiver.noise.looseness > TROUBLED_LOOSENESS
-        or track.is_racing_backward()
-    ),
-    "watched speed": lambda track: track.has_force and _is_watched(track),
-    "watched wheels": lambda track: track.has_wheels and track.has_force,
-    "watched gyro": lambda track: track.has_gyro and _is_watched(track),
-    "unwatched gyro": lambda track: track.has_gyro and not track.is_strapdown,
-    "better fixes": lambda track: not track.receiver.is_outdone(track.has_wheels),
-    "better dead reckoning": lambda track: track.receiver.is_outdone(track.has_wheels),
-}
 
 
 class Fault(NamedTuple):
@@ -95,10 +64,10 @@ def begun(
     parent: Hypothesis,
     measurement: Measurement,
     innovation: Innovation,
-    onset_s: float,
+    signature: Signature | None,
     hold_s: float,
 ) -> tuple[Hypothesis, float]:
-    """The hypothesis, had the mode begun `onset_s` ago, and a log factor for its weight."""
+    """The hypothesis, had the mode just begun, and a log factor for its weight."""
     t, last, factor = measurement.t, parent.fault(mode.sensor), 0.0
     fault = Fault(mode, t, hold_s)
     if last and last.mode.holds == mode.holds != ():  # one more jump does not restart the clock
@@ -108,11 +77,11 @@ def begun(
     elif mode.effect == "start afresh":
         for each in parent.faults:
             parent = absorbed(each, parent) if each.is_offset else ended(each, parent)
+    if mode.effect == "face the course" and (slide := parent.fault("sliding")):
+        parent = ended(slide, parent._replace(track=_facing_course(parent.track)))
     track = parent.track.copy()
-    if mode.moves:
-        # A surprise after a long gap is no licence for a fault that had all that time to grow.
-        onset_s = min(onset_s, LONGEST_ONSET_S) if onset_s == measurement.span_s else onset_s
-        factor = _open(mode, track, innovation, onset_s)
+    if signature:
+        factor = open_in(track, mode, signature, innovation)
     if mode.effect == "scatter":
         receiver, size_m = track.receiver, min(0.7 * abs(innovation.value), WORST_NOISE_M)
         white = min(hypot(receiver.noise.white, size_m / receiver.claim_m), MOST_WHITE)
@@ -126,11 +95,11 @@ def begun(
     if mode.lasts_s:
         faults = (*(each for each in faults if each.mode.sensor != mode.sensor), fault)
         track.left_out = track.left_out.union(mode.leaves_out)
-    is_recent = parent.event is not None and t - parent.event_t < LONGEST_ONSET_S
+    is_recent = parent.event is not None and t - parent.event_t < ONSET_S
     if _turns(mode) or "gyro" in track.left_out or (is_recent and _turns(parent.event)):
         # A track that has just mistaken its heading is no witness against the fixes.
         faults = tuple(
-            each._replace(hold_s=SHORTEST_HOLD_S) if t - each.since_t < LONGEST_ONSET_S else each
+            each._replace(hold_s=SHORTEST_HOLD_S) if t - each.since_t < ONSET_S else each
             for each in faults
         )
     return Hypothesis(track, parent.weight, faults, mode, t), factor
@@ -139,7 +108,7 @@ def begun(
 def ended(fault: Fault, parent: Hypothesis) -> Hypothesis:
     """The hypothesis, had this fault ended since the last measurement."""
     track, mode = parent.track.copy(), fault.mode
-    is_unconfirmed = not track.t - track.receiver.used_t < LONGEST_ONSET_S
+    is_unconfirmed = not track.t - track.receiver.used_t < ONSET_S
     if state.SLIP in mode.holds and is_unconfirmed and track.t - fault.since_t > 2 * mode.lasts_s:
         # So long on the IMU alone, it may as well be the IMU that errs.
         track.widen(np.eye(1, state.SIZE, state.VELOCITY) * track.x.item(state.SLIP))
@@ -180,7 +149,7 @@ def learn_walk(fault: Fault, track: Track, nis_each: float, measurement: Measure
     """Let a fault's states walk as fast as the innovations show."""
     growth = 1 + min(measurement.span_s / WALK_MEMORY_S, 0.3) * (min(nis_each, 6.0) - 1)
     mode = fault.mode
-    least = (LEAST_WALK * mode.walk * mode.sizes[0]) ** 2
+    least = (mode.walk * mode.sizes[0]) ** 2  # or it would pass for no fault at all
     learned = {i: max(track.walks[i] * growth, least) for i in mode.holds[: len(mode.moves)]}
     track.walks = track.walks | learned
     if fault.is_offset:
@@ -200,40 +169,14 @@ def _with_offset_in(index: int, track: Track) -> Track:
     return track
 
 
-def _is_watched(track: Track) -> bool:
-    """Whether something measures the speed well enough to convict another sensor."""
-    is_known = track.cov.item(state.VELOCITY, state.VELOCITY) < KNOWN_MPS**2
-    if track.receiver.usual_m > WATCHING_M:
-        return False
-    return is_known or track.has_wheels or track.receiver.claim_m < PRECISE_SIGMA_M
-
-
-def _open(mode: Mode, track: Track, innovation: Innovation, onset_s: float) -> float:
-    """Widen the track by the mode's signature, at the size that explains the innovation."""
-    errors, miss, claim_m = (
-        _signature(mode, track, onset_s),
-        innovation.value,
-        track.receiver.usual_m,
-    )
-    unit = {"": 1.0, "claim": claim_m, "sigma": track.sigma_m()}[mode.unit]
-    least, most = mode.sizes[0] * unit, mode.sizes[1] * unit
-    if state.OFFSET in mode.moves[0]:  # less is the receiver's ordinary error
-        least = max(least, LEAST_OFFSET * claim_m)
-    seen = sqrt(float(np.max(np.sum((errors @ innovation.rows.T) ** 2, axis=1))))
-    size, factor = max(least, min(abs(miss) / (seen + 1e-12), most)), 0.0
-    if size > LARGEST_JUMP_M and len(mode.moves) == 2:
-        track.shift(next(iter(mode.moves[0])), miss * min(1 - LARGEST_JUMP_M / size, 1.0))
-        size, factor = LARGEST_JUMP_M, 2 * log(LARGEST_JUMP_M / size)
-    errors *= size
-    if (
-        state.YAW in mode.moves[0] and not mode.effect
-    ):  # a turn also shortens the way, which a signature cannot say
-        arc_m = abs(track.x.item(state.VELOCITY)) * onset_s * size**2 / 2
-        errors = np.vstack((errors, np.eye(2, state.SIZE, state.EAST) * arc_m))
-    track.widen(errors)
-    walking = mode.holds[: len(mode.moves)]
-    track.walks = track.walks | dict.fromkeys(walking, (mode.walk * size) ** 2)
-    return factor
+def _facing_course(track: Track) -> Track:
+    """The slide as a turn that the gyro missed: the same velocity, from another heading."""
+    track, speed_mps = track.copy(), track.x.item(state.VELOCITY)
+    turn_rad = atan(track.x.item(state.SLIDE) / (speed_mps or 1.0))
+    level_mps = track.pair(state.VELOCITY)
+    track.shift(state.VELOCITY, level_mps * (cmath.rect(1.0, -turn_rad) - 1))
+    track.x[state.YAW] += turn_rad
+    return track
 
 
 def _start_afresh(track: Track) -> None:
@@ -252,21 +195,6 @@ def _start_afresh(track: Track) -> None:
     errors[2, state.YAW_BIAS] = sqrt(state.START_VARIANCES[state.YAW_BIAS])
     track.widen(errors)
     track.receiver = receiver._replace(noise=receiver.noise._replace(looseness=1.0), drift=0j)
-
-
-def _signature(mode: Mode, track: Track, onset_s: float) -> Array:
-    """The errors that the mode leaves, `onset_s` after it began with a size of 1."""
-    errors = np.zeros((len(mode.moves), state.SIZE))
-    for error, weights in zip(errors, mode.moves, strict=True):
-        for index, weight in weights.items():
-            error[index] = weight
-    if mode.effect == "keep course" and track.is_strapdown:  # the gyro erred, not the vehicle
-        errors[0, state.VELOCITY + 1] = -track.x.item(state.VELOCITY)
-    if not mode.grows:
-        return errors
-    steps = onset_s / track.step.dt_s
-    grown = (errors @ track.move.T - errors) * steps
-    return errors + grown + (grown @ track.move.T - grown) * (max(steps - 1, 0.0) / 2)
 
 
 def _reverse(track: Track, is_felt: bool) -> None:

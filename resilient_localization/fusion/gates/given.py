@@ -18,6 +18,7 @@ from .faults import Hypothesis
 
 WRONG = log(0.012)  # under `headings.DOUBT`, so that the given heading counts as known
 LEAST_M, LEAST_RAD = 0.01, 0.01
+MOST_RAD = 0.95 * headings.KNOWN_RAD  # RViz claims 15 degrees, whatever care the user took
 FIXES_HOLD_S = 5.0
 
 
@@ -43,7 +44,7 @@ def with_pose(
     leader = hypotheses[0]
     fault, track, moved_m = leader.fault("gnss"), leader.track.copy(), 0.0
     if not isnan(pose.yaw_rad):
-        track.turn_to(pose.yaw_rad, max(pose.sigma_yaw_rad, LEAST_RAD) ** 2)
+        track.turn_to(pose.yaw_rad, min(max(pose.sigma_yaw_rad, LEAST_RAD), MOST_RAD) ** 2)
     if fault or not track.t - track.receiver.used_t < FIXES_HOLD_S:
         if track.located:
             moved_m = abs(track.plane.local_m(pose.lat_deg, pose.lon_deg) - leader.position_m())

@@ -32,15 +32,15 @@ class Mode(NamedTuple):
     repeats: bool = False  # it lasts exactly as long as the sensor repeats one reading
     recurs: bool = False  # each time makes the next likelier
     at_start: float = 0.0  # the probability that it is there from the start
-    needs: str = ""  # a key of `faults.CONDITIONS`
+    needs: str = ""  # a key of `conditions.CONDITIONS`
     effect: str = ""  # what no signature can say: see `faults.begun`
 
     @property
     def grows(self) -> bool:
         """Whether the error that it makes in the position grows with time."""
-        return self.effect == "start afresh" or not {EAST, OFFSET, state.FIX_ERROR} & {
-            *self.moves[0]
-        }
+        first = self.moves[0]
+        is_jump = EAST in first or OFFSET in first or state.FIX_ERROR in first
+        return self.effect == "start afresh" or not is_jump
 
 
 def _each(first: int, count: int = 1) -> Signature:
@@ -90,12 +90,16 @@ KICKED = VEERED._replace(seen_by=FIX + HEADING + SLIDING, every_s=5000, needs="a
                          effect="keep course")
 NEW_BIAS = Mode("changed gyro bias", "imu", FIX + HEADING, 3000, 0, _each(state.YAW_BIAS),
                 (radians(1), radians(5)), needs="gyro", at_start=0.1)
+LATE = Mode("late sensor", "imu", FIX + WHEELS, 10000, 0, _each(state.IMU_DELAY, 2), (0.2, 0.5),
+            at_start=0.1)
 DEAD_ACCELEROMETER = Mode("dead accelerometer", "imu", FIX + WHEELS + SLIDING, 10000, 100, JOLT,
-                          (0.1, 3), leaves_out=("accelerometer",), needs="watched speed",
+                          (0.1, 3), leaves_out=("accelerometer",), needs="watched accelerometer",
                           at_start=0.01)
 DEAD_GYRO = Mode("dead gyro", "imu", FIX + HEADING, 10000, 100, _each(YAW),
                  (radians(5), radians(30)), leaves_out=("gyro",), needs="watched gyro",
                  at_start=0.02)
+MISSED_TURN = DEAD_GYRO._replace(seen_by=FIX + WHEELS + SLIDING, every_s=30,
+                                 needs="a hint of a turn", effect="face the course")
 
 # The vehicle.
 BUMP = Mode("bump", "sliding", SLIDING, 30, leaves_out=SLIDING)

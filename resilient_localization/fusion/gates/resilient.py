@@ -54,7 +54,11 @@ class ResilientGate(Gate):
         if has_flipped or (was_aligned and (best.parent is not before or bank.nis > self.limit)):
             moved_m = before.track.origin_m(track) + leader.position_m() - before.position_m()
             if abs(moved_m) > 3 * hypot(position.claim_m, track.sigma_m()):
-                reset = Reset(t, abs(moved_m), OUTLASTED if is_followed else CAME_BACK if why == AGREES else why)
+                reset = Reset(
+                    t,
+                    abs(moved_m),
+                    OUTLASTED if is_followed else CAME_BACK if why == AGREES else why,
+                )
         return Judgement(self.verdict(position, used, why), reset)
 
 
