@@ -17,6 +17,8 @@ DESCRIPTIONS = {
     "slow_robot": "a differential-drive robot working rows at walking pace",
     "skid_steer": "a skid-steer robot that pivots, with its antenna off centre",
     "highway": "a car at 35 m/s, with a bridge and a tunnel",
+    "mower": "a slow robot with no wheel speed and a poor IMU that spikes and freezes",
+    "cart": "a cart with two antennas, whose sensors lag, spike and stick",
     "convoy": "raw GNSS of two cars, with two stretches of forest",
 }
 

@@ -13,6 +13,7 @@ from ..core.geodesy import Array, LocalFrame
 from ..core.records import (
     AntennaMounting,
     Fix,
+    HeadingSample,
     ImuMounting,
     ImuSample,
     Pose,
@@ -22,14 +23,14 @@ from ..core.records import (
 from .faults import Fault
 from .receiver import PERFECT_RECEIVER, RTK, Receiver
 from .route import Route
-from .sensors import PERFECT_IMU, PERFECT_WHEELS, Imu, Wheels
+from .sensors import PERFECT_IMU, PERFECT_WHEELS, HeadingSensor, Imu, Wheels
 from .vehicle import FLAT, RIGID, Motion, State, Terrain, Vehicle
 
 START_T = 1_750_000_000.0
 ORIGIN: Vector3 = (36.4, 140.5, 70.0)
 TRUTH_RATE_HZ = 20.0
 
-Input = ImuSample | SpeedSample | Fix | ImuMounting | AntennaMounting
+Input = ImuSample | SpeedSample | Fix | HeadingSample | ImuMounting | AntennaMounting
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Scenario:
     vehicle: Vehicle = field(default_factory=Vehicle)
     terrain: Terrain = field(default_factory=Terrain)
     origin: Vector3 = ORIGIN  # latitude, longitude and height of the start
+    heading: HeadingSensor | None = None
 
 
 def perfect(route: Route, faults: tuple[Fault, ...] = ()) -> Scenario:
@@ -105,7 +107,10 @@ class Drive:
             self.fixes, self.fix_error_enu_m, self.bad_fix = scenario.receiver.measure(
                 self.motion, faults, self.frame, seed
             )
-        for table in (self.imu, self.speed, self.fixes):
+        self.headings = np.empty((0, len(HeadingSample._fields)))
+        if scenario.heading:
+            self.headings = scenario.heading.measure(self.motion, faults, seed)
+        for table in (self.imu, self.speed, self.fixes, self.headings):
             table[:, 0] += START_T
 
     @cached_property
@@ -117,7 +122,7 @@ class Drive:
             records.append(
                 ImuMounting(START_T, imu.position_m, tuple(np.radians(imu.rpy_deg).tolist()))
             )
-        if receiver and any(receiver.antenna_m):
+        if receiver and receiver.antenna_is_given and any(receiver.antenna_m):
             records.append(AntennaMounting(START_T, receiver.antenna_m))
         return records
 
@@ -128,9 +133,12 @@ class Drive:
             *map(ImuSample._make, self.imu.tolist()),
             *map(SpeedSample._make, self.speed.tolist()),
             *(Fix._make([*row[:4], int(row[4]), *row[5:]]) for row in self.fixes.tolist()),
+            *map(HeadingSample._make, self.headings.tolist()),
         ]
         delay_s = self.scenario.receiver.delay_s if self.scenario.receiver else 0.0
-        arrival = np.concatenate([self.imu[:, 0], self.speed[:, 0], self.fixes[:, 0] + delay_s])
+        arrival = np.concatenate(
+            [self.imu[:, 0], self.speed[:, 0], self.fixes[:, 0] + delay_s, self.headings[:, 0]]
+        )
         return self.mountings + [measured[i] for i in np.argsort(arrival, kind="stable").tolist()]
 
     def truth(self, t: Array | list[float]) -> State:

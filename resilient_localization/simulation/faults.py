@@ -52,7 +52,7 @@ class LostCorrections:
 
 @dataclass(frozen=True)
 class Outage:
-    """A sensor is silent: "gnss", "imu" or "wheels"."""
+    """A sensor is silent: "gnss", "imu", "wheels" or "heading"."""
 
     start_s: float
     duration_s: float = 15.0
@@ -79,7 +79,30 @@ class Skid:
     left_mps: float = 1.0
 
 
-Fault = Spike | Burst | Offset | LostCorrections | Outage | Slip | Skid
+@dataclass(frozen=True)
+class Stuck:
+    """A sensor repeats its last reading under new stamps: "gnss", "imu", "wheels" or "heading"."""
+
+    start_s: float
+    duration_s: float = 10.0
+    sensor: str = "gnss"
+
+
+@dataclass(frozen=True)
+class Misreading:
+    """One reading is `factor` times what it should be, plus `extra`: "gx" to "az", "speed", "yaw".
+
+    For one sample that is a spike. A factor of 0 is a dead sensor, and of -1 a reversed one.
+    """
+
+    start_s: float
+    duration_s: float
+    reading: str
+    factor: float = 1.0
+    extra: float = 0.0
+
+
+Fault = Spike | Burst | Offset | LostCorrections | Outage | Slip | Skid | Stuck | Misreading
 
 
 def bad_start(duration_s: float = 5.0, size_m: float = 50.0) -> Offset:

@@ -11,7 +11,7 @@ from ..core.geodesy import Array, LocalFrame
 from ..core.records import Quality, Vector3
 from .faults import Burst, Fault, LostCorrections, Offset, Spike
 from .noise import stream, wander
-from .sensors import ZERO, sample_times
+from .sensors import ZERO, as_sent, sample_times
 from .vehicle import Motion
 
 HEIGHT_IS_WORSE = np.array([1.0, 1.0, 2.0])
@@ -33,6 +33,9 @@ class Receiver:
     satellites: int = 14
     hdop: float = 0.9
     delay_s: float = 0.0  # from a fix's stamp to its arrival
+    lag_s: float = 0.0  # from a measurement to its stamp
+    antenna_is_given: bool = True  # whether the user says where the antenna is
+    single_precision: bool = False  # a driver that keeps degrees in 32 bits gives steps of 1 m
 
     def measure(
         self, motion: Motion, faults: tuple[Fault, ...], frame: LocalFrame, seed: int
@@ -78,11 +81,13 @@ class Receiver:
         error += shift
         bad = np.hypot(shift[:, 0], shift[:, 1]) > BAD_SIGMAS * sigma_m
         place = frame.to_geodetic(position + error)
+        if self.single_precision:
+            place = tuple(each.astype(np.float32) for each in place)  # type: ignore[assignment]
         claims = np.outer(claim_m, HEIGHT_IS_WORSE)
         rows = np.column_stack(
             [time_s, *place, quality, satellites, self.hdop * ones, claims, velocity]
         )
-        return rows[heard], error[heard], bad[heard]
+        return as_sent(rows, faults, "gnss", (), self.lag_s)[heard], error[heard], bad[heard]
 
     def _reflections(self, rng: np.random.Generator, count: int) -> Array:
         """Errors of about unit size, which hold while the same walls reflect the same signals."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import rotations
 from ..core.geodesy import Array
-from ..core.records import Fix, HeadingSample
+from ..core.records import Fix
 from ..formats.bags.writer import BASE_FRAME, BagWriter
 from ..formats.rinex.writer import write_navigation, write_observations
 from ..formats.rtcm.sender import rtcm_messages
@@ -29,20 +29,19 @@ _ODOMETRY_VARIANCES = (1e4, 1e4, 1e4, 1e-2, 1e-4, 1e-4, *[0.05**2] * 3, 1e6, 1e6
 
 def save_drive_folder(drive: Drive, folder: Path) -> None:
     """Write the tables, and the mountings as settings, since a table cannot hold them."""
-    headings = [record for record in drive.records if isinstance(record, HeadingSample)]
     tables = {
         "imu": _columns("t gx gy gz ax ay az", drive.imu),
         "speed": _columns("t speed yaw_rate", drive.speed),
         "gnss": _columns(
             "t lat lon alt status satellites hdop sigma_e sigma_n sigma_u ve vn vu", drive.fixes
         ),
-        "heading": _columns("t yaw sigma_yaw", np.reshape(headings, (-1, 3))),
+        "heading": _columns("t yaw sigma_yaw", drive.headings),
         "truth": _columns("t lat lon alt roll pitch yaw", drive.truth_table()),
     }
     write_drive(folder, {name: columns for name, columns in tables.items() if columns})
     imu, receiver = drive.scenario.imu, drive.scenario.receiver
     mountings = {"imu_position_m": imu.position_m, "imu_rpy_deg": imu.rpy_deg}
-    if receiver:
+    if receiver and receiver.antenna_is_given:
         mountings["antenna_position_m"] = receiver.antenna_m
     lines = [f"    {name}: {list(map(float, value))}\n" for name, value in mountings.items()]
     (folder / SETTINGS).write_text("".join(["/**:\n  ros__parameters:\n", *lines]), "utf-8")

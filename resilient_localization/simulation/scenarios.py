@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from ..core.records import Quality
 from .drive import Scenario
-from .faults import Burst, LostCorrections, Offset, Outage, Skid, Slip, Spike
+from .faults import Burst, LostCorrections, Misreading, Offset, Outage, Skid, Slip, Spike, Stuck
 from .receiver import RTK, SINGLE_POINT
 from .route import Route, park, pivot, reverse, straight, turn
-from .sensors import Imu, Wheels
+from .sensors import HeadingSensor, Imu, Wheels
 from .vehicle import Terrain, Vehicle
 
 # 550 m that turn through half a circle: twice is a closed lap.
@@ -103,6 +103,36 @@ SKID_STEER = replace(
     vehicle=Vehicle(0.1, 0.1, 1.0, pivot_ahead_m=0.08),
 )
 
+_STRIPES = (straight(24, 0.5), turn(6, 0.3, 180), straight(24, 0.5), park(3), pivot(5, -180))
+MOWER = replace(
+    SLOW_ROBOT,
+    route=Route((park(15), *_STRIPES * 3, park(10)), acceleration_mps2=0.5, blend_s=0.5),
+    faults=(
+        Misreading(50, 0.02, "gz", extra=15.0),
+        Offset(85, 10, 1.2),
+        Outage(115, 8),
+        Stuck(150, 8, "imu"),
+    ),
+    imu=Imu(rate_hz=50, gyro_bias_dps=(1.0, -2.0, 4.0), misalignment_deg=(2, -3, 4), lag_s=0.08),
+    wheels=None,
+    receiver=RTK,
+)
+
+_AISLE = (straight(15, 2), turn(6, 1.2, 90), straight(8, 2), park(5), turn(7, 1.2, 90))
+CART = replace(
+    SLOW_ROBOT,
+    route=Route((park(10), *_AISLE * 4, park(5)), acceleration_mps2=0.8),
+    faults=(
+        Misreading(30, 0.05, "speed", extra=-150.0),
+        Stuck(58, 10, "gnss"),
+        Offset(76, 6, 0.8),
+        Misreading(95, 15, "speed", factor=0.0),
+        Misreading(135, 12, "yaw", extra=0.7),
+    ),
+    wheels=Wheels(rate_hz=20, scale=0.98, noise_mps=0.01, step_mps=0.001, lag_s=0.15),
+    heading=HeadingSensor(),
+)
+
 HIGHWAY = Scenario(
     Route(
         (
@@ -149,4 +179,6 @@ SCENARIOS = {
     "slow_robot": SLOW_ROBOT,
     "skid_steer": SKID_STEER,
     "highway": HIGHWAY,
+    "mower": MOWER,
+    "cart": CART,
 }

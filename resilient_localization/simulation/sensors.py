@@ -1,4 +1,4 @@
-"""The IMU and the wheels, with the errors of cheap parts."""
+"""The IMU, the wheels and a heading sensor, with the errors of cheap parts."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from ..core.geodesy import GRAVITY_MPS2, Array
 from ..core.records import Vector3
-from .faults import Fault, Outage, Slip
+from .faults import Fault, Misreading, Outage, Slip, Stuck
 from .noise import pulse, stream, wander, waves
 from .vehicle import Motion
 
@@ -28,13 +28,33 @@ def sample_times(
     heard = np.ones(len(time_s), dtype=bool)
     for fault in faults:
         if isinstance(fault, Outage) and fault.sensor == sensor:
-            heard &= (time_s < fault.start_s) | (time_s >= fault.start_s + fault.duration_s)
+            heard &= ~_during(time_s, fault)
     return time_s, heard
+
+
+def as_sent(
+    rows: Array, faults: tuple[Fault, ...], sensor: str, readings: tuple[str, ...], lag_s: float
+) -> Array:
+    """Rows of a time and these readings, as a driver with these faults and this lag gives them."""
+    rows = rows.copy()
+    for fault in faults:
+        if isinstance(fault, Stuck) and fault.sensor == sensor:
+            stuck = _during(rows[:, 0], fault)
+            rows[stuck, 1:] = rows[stuck][:1, 1:]
+        elif isinstance(fault, Misreading) and fault.reading in readings:
+            wrong = _during(rows[:, 0], fault), 1 + readings.index(fault.reading)
+            rows[wrong] = fault.factor * rows[wrong] + fault.extra
+    rows[:, 0] += lag_s
+    return rows
+
+
+def _during(time_s: Array, fault: Outage | Stuck | Misreading) -> NDArray[np.bool_]:
+    return (time_s >= fault.start_s) & (time_s < fault.start_s + fault.duration_s)
 
 
 @dataclass(frozen=True)
 class Imu:
-    """A consumer MEMS IMU. A sample is the motion at its stamp. Errors are on its own axes."""
+    """A consumer MEMS IMU. Errors are on its own axes."""
 
     rate_hz: float = 100.0
     axes: tuple[str, ...] = SIX_AXES  # the others read NaN
@@ -51,6 +71,7 @@ class Imu:
     scale_sigma: float = 0.003  # of each axis, drawn from the seed
     vibration_mps2: float = 0.15  # when moving; the gyro shakes by 1 deg/s for each m/s^2
     earth_rotation: bool = True
+    lag_s: float = 0.0  # from a measurement to its stamp
 
     def gyro_bias_rps(self, time_s: Array) -> Array:
         """The bias and its drift at these times, without the small random wander."""
@@ -91,7 +112,8 @@ class Imu:
         density = _by_axis(self.gyro_noise_dps_rthz, self.accel_noise_mps2_rthz)
         values += density * np.sqrt(self.rate_hz) * rng.standard_normal(values.shape)
         values[:, [axis not in self.axes for axis in SIX_AXES]] = np.nan
-        return np.column_stack([time_s, values])[heard]
+        rows = np.column_stack([time_s, values])
+        return as_sent(rows, faults, "imu", SIX_AXES, self.lag_s)[heard]
 
 
 def _by_axis(gyro_dps: float, accel_mps2: float) -> Array:
@@ -108,6 +130,7 @@ class Wheels:
     step_mps: float = 0.0028  # a CAN bus counts hundredths of a km/h
     creep_per_mps2: float = 0.002  # a tyre that pulls turns faster than it rolls
     yaw_rate_scale: float = np.nan  # given only by differential drives; skid steering overstates
+    lag_s: float = 0.0
 
     def measure(self, motion: Motion, faults: tuple[Fault, ...], seed: int) -> Array:
         """Rows of time since the start, speed and yaw rate."""
@@ -126,7 +149,33 @@ class Wheels:
         speed = self.scale * speed + noise[0]
         if self.step_mps:
             speed = self.step_mps * np.round(speed / self.step_mps)
-        return np.column_stack([time_s, speed, self.yaw_rate_scale * yaw_rate + noise[1]])[heard]
+        rows = np.column_stack([time_s, speed, self.yaw_rate_scale * yaw_rate + noise[1]])
+        return as_sent(rows, faults, "wheels", ("speed",), self.lag_s)[heard]
+
+
+@dataclass(frozen=True)
+class HeadingSensor:
+    """Two antennas half a metre apart by default. A compass has more wander, and no claim."""
+
+    rate_hz: float = 5.0
+    offset_deg: float = 1.0  # of its mounting, which the user does not know
+    noise_deg: float = 0.4
+    wander_deg: float = 0.2
+    claimed_deg: float = 0.5
+
+    def measure(self, motion: Motion, faults: tuple[Fault, ...], seed: int) -> Array:
+        """Rows of time since the start, yaw and its claimed sigma."""
+        time_s, heard = sample_times(motion, self.rate_hz, 0.047, faults, "heading")
+        rng = stream(seed, "heading")
+        error_deg = self.offset_deg + self.noise_deg * rng.standard_normal(len(time_s))
+        error_deg += self.wander_deg * wander(rng, (len(time_s), 1), 30 * self.rate_hz)[:, 0]
+        yaw_rad = motion.at(time_s).rpy_rad[:, 2] + np.radians(error_deg)
+        claim_rad = np.full(len(time_s), np.radians(self.claimed_deg))
+        rows = as_sent(
+            np.column_stack([time_s, yaw_rad, claim_rad]), faults, "heading", ("yaw",), 0
+        )
+        rows[:, 1] = np.angle(np.exp(1j * rows[:, 1]))
+        return rows[heard]
 
 
 PERFECT_IMU = Imu(

@@ -24,7 +24,13 @@ from resilient_localization.simulation.route import (
     turn,
 )
 from resilient_localization.simulation.scenarios import SCENARIOS
-from resilient_localization.simulation.sensors import GRAVITY_MPS2, PERFECT_IMU, Imu
+from resilient_localization.simulation.sensors import (
+    GRAVITY_MPS2,
+    PERFECT_IMU,
+    HeadingSensor,
+    Imu,
+    Wheels,
+)
 from resilient_localization.simulation.vehicle import Terrain, Vehicle
 
 TOUR = Route((park(2), straight(8, 8), turn(8, 6, 120), park(6), pivot(3, -90), reverse(3, 1)))
@@ -114,6 +120,21 @@ def test_each_fault_does_what_it_says():
     speeds = np.interp([29, 31.5, 34], drive.speed[:, 0] - START_T, drive.speed[:, 1])
     assert speeds == pytest.approx([10, 15, 10])
     assert np.diff(drive.speed[:, 0]).max() == pytest.approx(2, abs=0.05)
+
+
+def test_sensors_stick_misread_and_lag_as_told():
+    sound = simulate(Scenario(TOUR, heading=HeadingSensor()))
+    wrong = (faults.Stuck(4, 2, "imu"), faults.Stuck(4, 2), faults.Misreading(4, 2, "yaw", 1, 0.5))
+    wrong += (faults.Misreading(4, 2, "speed", -1, 0.25),)
+    drive = simulate(sound.scenario, faults=wrong)
+    for name in ("imu", "fixes", "speed", "headings"):
+        got, was = getattr(drive, name), getattr(sound, name)
+        inside = (was[:, 0] >= START_T + 4) & (was[:, 0] < START_T + 6)
+        np.testing.assert_array_equal(got[~inside], was[~inside])
+        expected = {"speed": 0.25 - was[inside, 1], "headings": was[inside, 1] + 0.5}
+        np.testing.assert_allclose(got[inside, 1], expected.get(name, was[inside, 1][0]))
+    late = simulate(sound.scenario, wheels=Wheels(lag_s=0.3))
+    np.testing.assert_allclose(late.speed[:, :2] - sound.speed[:, :2] - (0.3, 0), 0, atol=1e-6)
 
 
 def test_an_antenna_off_centre_circles_while_the_vehicle_pivots():
