@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from resilient_localization.cli import compiling
 from resilient_localization.cli.localize import Job, localize
 from resilient_localization.core import compiled
 from resilient_localization.simulation.drive import simulate
@@ -59,6 +60,7 @@ def help_s():
 
 
 def compare(drive):
+    compiling.LOADING_PAYS_S = compiling.COMPILING_PAYS_S = 0.0  # whatever the drive's length
     samples = len((drive / "imu.csv").read_bytes().splitlines()) - 1
     print(f"{samples} IMU samples\n\n| Path | us a sample | filterpy, us | Times faster |")
     print("|---|---|---|---|")

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import resilient_localization
+from resilient_localization.fusion.gates.modes import TABLE
 
 PACKAGE = Path(resilient_localization.__file__).parent
 ESTIMATORS = ["core", "settings", "health", "motion", "fusion", "route", "relative"]
@@ -50,6 +51,11 @@ def test_only_the_players_among_the_nodes_import_offline_code():
         "player.py",
         "convoy_player.py",
     }
+
+
+def test_the_docs_name_every_fault_mode():
+    docs = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(encoding="utf-8")
+    assert [mode.name for mode in TABLE if mode.name not in docs] == []
 
 
 def test_the_docs_name_the_whole_public_api():
