@@ -5,16 +5,16 @@ from __future__ import annotations
 from math import hypot, inf, isfinite, sqrt
 
 from .graph import RouteGraph
-from .model import Step
+from .model import Observation, State, Step
 
 # By then a driver has strayed anew. A vehicle that slowly leaves its edge shows as one step that
 # the gate refuses; with a line each second, or every four, the filter followed it in small ones.
 PERIOD_S = 8.0
 SURE = 0.99
 LEAST_HEADING_FIT = 0.3  # 1.5 sigmas: a vehicle that turns away from its edge is let go
-# The aid stops when the pose is so many sigmas beside the edge, and resumes only well inside that:
-# a vehicle that has left stays off, while the pose's growing sigma would soon reach the edge again.
-LEAVING_SIGMAS, RETURNING_SIGMAS = 2.5, 1.0
+# The pose must keep within so many sigmas of the edge. On the simulated truck, 2.5 follows a slow
+# departure, and under 2 the aid is lost when the gyro drifts.
+KEEPING_SIGMAS = 2.2
 SPACING_SIGMAS = 5.0  # a vehicle needs some way to stray anew, so a parked one gets no aid
 
 
@@ -24,16 +24,19 @@ class RouteAid:
     def __init__(self, graph: RouteGraph, sigma_m: float) -> None:
         self._graph, self._sigma_m = graph, sigma_m
         self._last_t, self._last_m = -inf, complex(inf)
-        self._limit_sigmas = LEAVING_SIGMAS
 
     def line(self, step: Step) -> tuple[complex, complex, float] | None:
         """A point, a direction and the vehicle's sigma across it, if it is time for one."""
         now, weights = step.observation, step.probabilities[:-1].tolist()
+        best = step.states[weights.index(max(weights))] if sum(weights) > 0.5 else None
+        if best is None or self._sigmas_beside(best, now) > KEEPING_SIGMAS:
+            # A whole period must pass on the edge: a graph that lies off is crossed now and then.
+            self._last_t = now.t
+            return None
         is_soon = 0 <= now.t - self._last_t < PERIOD_S - 1e-3
         is_near = abs(now.place_m - self._last_m) < SPACING_SIGMAS * self._sigma_m
-        if is_soon or is_near or not weights or not isfinite(now.var_yaw_rad2):
+        if is_soon or is_near or not isfinite(now.var_yaw_rad2):
             return None
-        best = step.states[weights.index(max(weights))]
         point_m, direction = best.at.point_m, best.direction
         # Near a node the edge may be in doubt though the line is not.
         on_line = sum(
@@ -45,11 +48,6 @@ class RouteAid:
         overshoot_m = abs(((now.place_m - point_m) / best.at.tangent).real)
         if on_line < SURE or best.heading_fit < LEAST_HEADING_FIT or overshoot_m > self._sigma_m:
             return None
-        sigma_m = sqrt(now.variance_m2(1j * direction) + self._sigma_m**2)
-        has_left = abs(best.across_m) > self._limit_sigmas * sigma_m
-        self._limit_sigmas = RETURNING_SIGMAS if has_left else LEAVING_SIGMAS
-        if has_left:
-            return None
         # In a bend, the line is only as good as the vehicle's place along it.
         span_m = 2 * sqrt(now.variance_m2(direction))
         ends_m = (
@@ -58,3 +56,7 @@ class RouteAid:
         sag_m = max(abs(((end_m - point_m) / direction).imag) for end_m in ends_m)
         self._last_t, self._last_m = now.t, now.place_m
         return point_m, direction, hypot(self._sigma_m, sag_m)
+
+    def _sigmas_beside(self, state: State, now: Observation) -> float:
+        sigma_m = sqrt(now.variance_m2(1j * state.direction) + self._sigma_m**2)
+        return abs(state.across_m) / sigma_m

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+from math import inf
 
 import numpy as np
 
@@ -12,8 +13,7 @@ from ..track import Track
 from ..update import Fit, Innovation
 from .base import Measurement
 
-# Leaving the route is no rare fault, so the bank tries that account from under two sigmas on.
-EAGERNESS = 3.0
+SUSPECT_NIS = 3.0
 RECENT_FIX_S = 2.5
 WANDERING_SHARE = 0.5  # of that error's sigma, for each line: hpl then holds on a real city drive
 
@@ -58,9 +58,9 @@ class Route(Measurement):
             complex(((edge_m - base_m) / across).real), rows, complex(line.sigma_m**2)
         )
 
-    def surprise(self, track: Track, fit: Fit) -> float:
-        """How strongly it hints that the vehicle has left the route."""
-        return EAGERNESS * fit.nis
+    def drift_s(self, track: Track) -> float:
+        """Leaving the route is no rare fault, so the bank tries it well before a surprise."""
+        return self.span_s * (track.fit(self.innovation(track), inf).nis > SUSPECT_NIS)
 
     def learn(self, track: Track, innovation: Innovation, fit: Fit) -> None:
         """Nothing: `route_sigma_m` is the user's word."""
