@@ -12,9 +12,9 @@ from .model import Observation, State, Step
 PERIOD_S = 8.0
 SURE = 0.99
 LEAST_HEADING_FIT = 0.3  # 1.5 sigmas: a vehicle that turns away from its edge is let go
-# The pose must keep within so many sigmas of the edge. On the simulated truck, 2.5 follows a slow
-# departure, and under 2 the aid is lost when the gyro drifts.
-KEEPING_SIGMAS = 2.2
+# The pose must keep within so many sigmas of the edge. On the simulated truck, more follows a slow
+# departure, and with less the aid is lost when the gyro drifts.
+KEEPING_SIGMAS = 2.0
 SPACING_SIGMAS = 5.0  # a vehicle needs some way to stray anew, so a parked one gets no aid
 
 

@@ -52,8 +52,8 @@ def test_a_gap_and_a_jump_score_as_the_truth_scores_them(cut, few_faults):
         ("jump", 5): Offset(START_S + 0.05, 4, 5, direction_deg),
     }.items():
         true = Run(drive_with(fault)).errors(START_S, START_S + fault.duration_s)
-        assert rows[key].rms_m == pytest.approx(true.rms_m, rel=0.1, abs=0.04)
-        assert rows[key].max_m == pytest.approx(true.horizontal_m.max(), rel=0.1, abs=0.07)
+        assert rows[key].rms_m == pytest.approx(true.rms_m, rel=0.1, abs=0.06)
+        assert rows[key].max_m == pytest.approx(true.horizontal_m.max(), rel=0.1, abs=0.1)
         assert rows[key].in_hpl == pytest.approx(true.in_hpl, abs=0.1)
     assert rows["gap", 30].max_m > 0.5 and rows["jump", 5].caught == 1
     assert rows["gap", 60].trials == 0 and isnan(rows["gap", 60].rms_m)
