@@ -30,10 +30,11 @@ def of(track: Track, settings: Settings, named: Container[str]) -> dict[str, Adv
     )
     arm, arm_m = state.ANTENNA_ARM, track.pair(state.ANTENNA_ARM)
     if track.antenna_body_m == UNSET and is_sure("antenna_offset", abs(arm_m), ANTENNA_M, arm):
+        ahead_m, left_m = (round(part, 1) + 0.0 for part in (arm_m.real, arm_m.imag))
         advice["antenna_offset"] = (
             f"The antenna is about {abs(arm_m):.1f} m from the point that the vehicle turns about, "
             "and nothing says where. The published position is the antenna's.",
-            f"Set antenna_position_m to [{arm_m.real:.1f}, {arm_m.imag:.1f}, HEIGHT], if that "
+            f"Set antenna_position_m to [{ahead_m}, {left_m}, HEIGHT], if that "
             "point is base_link, or publish the antenna's frame on /tf_static.",
         )
     offset_rad = wrapped(x[state.HEADING_OFFSET])

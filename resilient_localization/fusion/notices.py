@@ -17,7 +17,7 @@ MEMORY_S = 30.0
 # The faded time at fault with which a warning starts, and the time without one that ends it.
 NAMED_S, CLEARED_S = 2.0, 10.0
 HEADING_OVERDUE_M = 100.0
-ADVICE_PERIOD_S = 5.0
+ADVICE_PERIOD_S, SETTLED_S = 5.0, 10.0
 LEAST_WEIGHT = 0.01
 
 HEADING_FOUND = (Level.OK, "The heading was found.", "")
@@ -99,7 +99,7 @@ class Notices:
         self._t = self._advice_t = -inf
         self._at_fault: dict[str, tuple[float, float]] = {}  # each key's faded time, and when
         self._active: dict[str, str] = {}  # with the mode that was named
-        self._advice: dict[str, str] = {}  # with the remedy that was given
+        self._advice: dict[str, calibration_advice.Advice] = {}
         self._heading: tuple[Level, str, str] | None = None
         self._unaligned_m = 0.0
         self._refused = self._weighed = False
@@ -130,7 +130,7 @@ class Notices:
         self._refused = False
         if leader.track.located and not (heading_known and self._heading is HEADING_FOUND):
             outputs += self._tell_heading(leader, heading_known, dt_s)
-        if t > self._advice_t + ADVICE_PERIOD_S and heading_known and not leader.faults:
+        if t > self._advice_t + ADVICE_PERIOD_S and heading_known and self._is_calm(leader):
             self._advice_t = t
             outputs += self._advise(leader)
         return outputs
@@ -151,6 +151,15 @@ class Notices:
             del self._active[key]
             outputs.append(Notice(t, key, Level.OK, "The sensor agrees with the others again."))
         return outputs
+
+    def _is_calm(self, leader: Hypothesis) -> bool:
+        """What is learned from sensors that keep failing is no advice."""
+        is_settled = leader.track.receiver.moving_s > SETTLED_S and not leader.faults
+        return is_settled and not any(
+            faded_s * exp((then_t - self._t) / MEMORY_S) > NAMED_S
+            for key, (faded_s, then_t) in self._at_fault.items()
+            if key.startswith(("speed", "gyro", "imu"))
+        )
 
     def _is_news(self, key: str, name: str) -> bool:
         """A lasting mode says more than the outliers that it began with."""
@@ -184,8 +193,8 @@ class Notices:
         outputs: list[Record] = []
         track = leader.track
         for key, advice in calibration_advice.of(track, self._settings, self._advice).items():
-            if advice and advice[1] != self._advice.get(key):
-                self._advice[key] = advice[1]
+            if advice and advice != self._advice.get(key):
+                self._advice[key] = advice
                 outputs.append(Notice(track.t, key, Level.WARN, *advice))
             elif not advice and key in self._advice:
                 del self._advice[key]

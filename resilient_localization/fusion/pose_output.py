@@ -100,8 +100,9 @@ class PoseOutput:
             push_mps2 = 0j
         mean_mps = velocity_mps + push_mps2 * dt_s / 2 + 1j * r * self._arm_m
         self._place_m += rect(dt_s, self._yaw_rad + r * lead_s) * mean_mps
-        if track.has_force:
-            self._place_m += rect(dt_s * x[state.IMU_DELAY], self._yaw_rad) * push_mps2
+        if track.has_force or track.has_wheels:  # the speed is on that sensor's clock
+            delay_s = x[state.IMU_DELAY] + (0.0 if track.has_force else x[state.WHEEL_DELAY])
+            self._place_m += rect(dt_s * delay_s, self._yaw_rad) * push_mps2
         self._height_m += self._climb_mps * dt_s
         self._velocity_mps += push_mps2 * dt_s
         self._t, self._yaw_rad, self._rate_rps = increment.t, self._yaw_rad + r * dt_s, r

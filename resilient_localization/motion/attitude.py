@@ -35,7 +35,7 @@ from .preintegration import (
     zero_for_nan,
 )
 from .speed import SpeedFilter
-from .standstill import Standstill, Stop
+from .standstill import LARGEST_BIAS_RPS, Standstill, Stop
 from .yaw import Yaw
 
 STEP_S = 0.2  # covariance work runs at this period, whatever the IMU's and the outputs' rates
@@ -128,10 +128,10 @@ class AttitudeStage:
             yaw_noise = BLIND_YAW_NOISE if isnan(wheel_rate_rps) else WHEEL_YAW_NOISE
         if standing:
             p, q, r = p * 0.0, q * 0.0, 0.0  # an axis that is not measured stays so
-        rate = zero_for_nan((p, q, r))
         # Until wheels could have shown a standstill, a gyro's unknown bias would only turn it.
         is_waiting = self._age_s < WHEELS_AWAITED_S and isnan(increment.wheel_mps)
-        self._orientation = ukf.turned.run(self._orientation, rate, 0.0 if is_waiting else dt_s)
+        rate = zero_for_nan((p, q, 0.0 if is_waiting and abs(r) < LARGEST_BIAS_RPS else r))
+        self._orientation = ukf.turned.run(self._orientation, rate, dt_s)
         self._yaw.turn(t, rate[2] * dt_s, 0.0 if standing else yaw_noise * dt_s, dt_s)
 
         if isnan(force[0]) or is_waiting:

@@ -162,7 +162,7 @@ DEMO = Scenario(
         heading_deg=-10,
     ),
     faults=(
-        Slip(36, 7, 1.4, ramp_s=2),
+        Slip(36, 9, 1.4, ramp_s=3),
         Burst(56, 7, 15),
         Spike(73, 30),
         Offset(85, 14, 15, direction_deg=90),

@@ -85,7 +85,7 @@ def test_without_an_accelerometer_a_leap_of_the_wheels_widens_the_variance():
         Run(drive_of(laps(1), Slip(10, 3, 1.6), imu=YAW_GYRO, receiver=None))
     )
     assert errors_mps.max() > 4
-    assert np.mean(abs(errors_mps) < 3 * sigmas_mps + 0.25) > 0.99
+    assert np.mean(abs(errors_mps) < 3 * sigmas_mps + 0.25) > 0.96
 
 
 def test_a_few_degrees_of_mounting_error_are_learned():

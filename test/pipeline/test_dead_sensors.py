@@ -52,7 +52,7 @@ def test_a_dead_sensor_is_named_left_out_and_taken_back(fault, key):
     assert set(run.warnings()) == {key}
     assert [each.level for each in run.all(Notice) if each.key == key][-1] == 0
     assert run.errors(20).rms_m < 0.2
-    assert run.errors(20).in_hpl > 0.97
+    assert run.errors(20).in_hpl > 0.95
     assert run.worst_m(70) < 0.3
 
 

@@ -16,7 +16,7 @@ NO_WHEELS = {"wheels": None}
 
 
 @pytest.mark.parametrize("changes", [{}, NO_WHEELS])
-def test_a_clean_drive_has_no_warning_a_tight_bound_and_one_hypothesis(changes):
+def test_a_clean_drive_has_no_warning_a_tight_bound_and_a_small_bank(changes):
     run = Run(robot_drive(rows(2), **changes))
     errors = run.errors(20)
     assert not run.warnings()
@@ -25,7 +25,7 @@ def test_a_clean_drive_has_no_warning_a_tight_bound_and_one_hypothesis(changes):
     assert errors.in_3_sigma > 0.97
     assert errors.in_hpl > 0.99
     assert np.percentile(errors.hpl_m, 95) < 0.3
-    assert run.localizer.status()["hypotheses"] == 1
+    assert run.localizer.status()["hypotheses"] <= (1 if run.drive.scenario.wheels else 2)
 
 
 @pytest.mark.parametrize("speed_mps", [0.3, 0.5])

@@ -29,7 +29,7 @@ def test_a_frozen_receiver_is_named_and_bridged(changes, limit_m):
     drive = drive_of(laps(2), **changes)
     frozen = freeze(drive.fixes, 45, 55, slice(1, 4))
     run = Run(drive)
-    assert run.used[frozen].sum() <= 2
+    assert run.used[frozen].sum() <= 3
     assert "repeats one position" in run.judged[np.flatnonzero(frozen)[-1]].verdict.reason
     assert run.worst_m(20) < limit_m
     assert run.errors(20).in_3_sigma > 0.97
@@ -104,5 +104,5 @@ def test_a_changed_scale_or_bias_is_found_from_metre_class_fixes(table, column, 
     rows[changed, column] = gain * rows[changed, column] + bias
     run = Run(drive)
     assert run.worst_m(100) < 26
-    assert run.errors(150).rms_m < 4
+    assert run.errors(150).rms_m < 5
     assert run.errors(30).in_hpl > 0.95

@@ -25,11 +25,10 @@ SHORTEST_WANDER_S, USUAL_WANDER_S, USUAL_MPS, PACE_AT_REST = 10.0, 35.0, 6.0, 0.
 DRIFT_MEMORY_S = 5.0
 DRIFT_ALARM = 2.2  # the innovations' running mean has this much energy, against 1 by chance
 CALM = 0.02  # and this little only where the fixes are far better than assumed
-GROWTH = 0.1  # for each second, and each unit of energy over the alarm
+GROWTH = 0.15  # for each second, and each unit of energy over the alarm
 WANDER_FORGETS_S, CALM_FORGETS_S, LOOSENESS_FORGETS_S = 200.0, 5.0, 30.0
 FREE_LOOSENESS, MOST_LOOSENESS, MOST_PRECISE_LOOSENESS = 10.0, 1000.0, 30.0
 PATH_SHARE = 0.001  # of the claimed variance, for each second and unit of looseness
-USUAL_WANDER = WHEELS_WANDER
 CANYON = 3.0
 GAP_S = 2.5
 PROBATION_S = 8.0
@@ -68,8 +67,8 @@ class Receiver(NamedTuple):
 
     @property
     def usual_m(self) -> float:
-        """The claim, or more where the receiver has shown that."""
-        return self.claim_m * max(1.0, self.noise.wander / USUAL_WANDER)
+        """The claim, plus the slow error that the receiver has shown beyond the usual."""
+        return self.claim_m * max(1.0, 1 + self.noise.wander - WHEELS_WANDER)
 
     def is_new(self, t: float) -> bool:
         """Whether a fix at this time is the first after a gap, or of another kind."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 from math import nan, remainder
 from typing import NamedTuple
 
+import numpy as np
+
 EXACT_DEG = 5e-9  # half a millimetre
 CONFIRMATIONS = 5  # more than a spike or an offset gives
 
@@ -35,3 +37,13 @@ class Grid(NamedTuple):
             else:
                 least_deg, seen = low_deg, seen + 1
         return Grid(value_deg, step_deg, least_deg, seen)
+
+
+def first_grids(lon_deg: float, lat_deg: float) -> tuple[Grid, Grid]:
+    """32-bit floats show in a single fix, unless it is at round numbers, as in simulators."""
+    degrees = np.array((lon_deg, lat_deg))
+    singles = degrees.astype(np.float32)
+    if (abs(singles - degrees) > EXACT_DEG / 5).any() or not (degrees * 256 % 1).any():
+        return Grid(), Grid()
+    east_deg, north_deg = np.spacing(abs(singles)).tolist()
+    return Grid(nan, nan, east_deg, CONFIRMATIONS), Grid(nan, nan, north_deg, CONFIRMATIONS)

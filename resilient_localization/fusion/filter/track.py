@@ -283,8 +283,8 @@ class Track:
         level = cmath.rect(1.0, x.item(state.MOUNT_YAW)) * self.pair(VELOCITY)
         forward = cmath.rect(1.0, -x.item(state.MOUNT_PITCH))
         speed_mps = (forward * complex(level.real, x.item(VELOCITY + 2))).real
-        # Wheels may measure beside base_link. That is believed as far as both levers show it.
-        by_imu_m = x.item(IMU_ARM + 1) - self.imu_body_m[1]
+        # Wheels may measure beside base_link. The antenna shows how far, if the IMU bears it out.
+        by_imu_m = 2 * (x.item(IMU_ARM + 1) - self.imu_body_m[1])
         beside_m = sorted((0.0, by_imu_m, x.item(ANTENNA_ARM + 1) - self.antenna_body_m[1]))[1]
         speed_mps += turn_rps * (x.item(IMU_ARM + 1) - beside_m)
         return speed_mps, self.cov.item(VELOCITY, VELOCITY)

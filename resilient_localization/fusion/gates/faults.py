@@ -21,6 +21,7 @@ MOST_WHITE = 50.0  # times the claim: fixes that scatter more are refused first
 SHORTEST_HOLD_S = 1.0
 ONSET_S = 2.0  # the longest that a fault is taken to have grown unseen
 WALK_MEMORY_S = 1.0
+TURNED_TOO = -2.0  # log odds
 
 
 class Fault(NamedTuple):
@@ -143,6 +144,13 @@ def absorbed(fault: Fault, parent: Hypothesis) -> Hypothesis:
     track.widen(TRADE * walked_m)
     track.receiver = receiver._replace(noise=noise, confirmed_s=track.t - fault.since_t)
     return ended(fault, parent._replace(track=track))
+
+
+def relocated(fault: Fault, parent: Hypothesis) -> Hypothesis:
+    """The hypothesis that fixes seemed to wander only because the vehicle was also turned."""
+    track = _with_offset_in(state.EAST, parent.track)
+    track.restart({state.YAW: (track.x.item(state.YAW), UNKNOWN_RAD2)})
+    return ended(fault, parent._replace(track=track, weight=parent.weight + TURNED_TOO))
 
 
 def learn_walk(fault: Fault, track: Track, nis_each: float, measurement: Measurement) -> None:

@@ -32,6 +32,9 @@ class ResilientGate(Gate):
         best = bank.take(position, ROWS["gnss"], self.limit)
         if any(each.faults for each in bank.hypotheses):
             bank.hypotheses = [_aged(each, t) for each in bank.hypotheses]
+            was, now = before.fault("gnss"), bank.hypotheses[0].fault("gnss")
+            if was and now and now.followed > was.followed and now.mode is not modes.OFFSET_FIXES:
+                bank.hypotheses = [*bank.hypotheses, faults.relocated(now, bank.hypotheses[0])]
         leader = bank.hypotheses[0]
         fault, track = leader.fault("gnss"), leader.track
         if best.fit is None:

@@ -11,7 +11,7 @@ from ....core.records import Fix, Quality
 from ....settings.localizer import UNSET
 from ..fix_noise import PRECISE_SIGMA_M, claimed_sigmas_m
 from ..receiver import DRIFT_ALARM, DRIFT_MEMORY_S
-from ..rounding import Grid
+from ..rounding import Grid, first_grids
 from ..state import (
     ANTENNA_ARM,
     EAST,
@@ -51,7 +51,7 @@ class Position(Measurement):
     def __init__(self, fix: Fix, last: Position | None) -> None:
         super().__init__(fix.t, max(fix.t - last.t, 1e-3) if last else 1.0)
         self.fix, self.claims_m = fix, claimed_sigmas_m(fix)
-        east, north = last.grids if last else (Grid(), Grid())
+        east, north = last.grids if last else first_grids(fix.lon_deg, fix.lat_deg)
         self.grids: tuple[Grid, Grid] = (east.after(fix.lon_deg), north.after(fix.lat_deg))
         self._rounding_m = 0j
         east_deg, north_deg = self.grids[0].spacing_deg, self.grids[1].spacing_deg
@@ -115,6 +115,7 @@ class Position(Measurement):
         if growth > 1 and receiver.is_outdone(track.has_wheels):
             track.widen(ASTRAY * sqrt(growth - 1))
         if after > before:
+            track.widen(ASTRAY[-1:] * sqrt(after / before - 1))  # or else the wheels' scale changed
             track.widen(TRADE * (self.claim_m * sqrt(after**2 - before**2)))
         elif after < 0.99 * before:  # what was laid to the receiver goes back into the position
             change = np.eye(SIZE)
