@@ -28,9 +28,9 @@ def unseen_m2(track: Track) -> float:
 def reach(hypotheses: Sequence[Hypothesis]) -> tuple[float, complex]:
     """The radius that holds every likely place but the leader's own, and the farthest of them."""
     leader = hypotheses[0]
-    pulled_t, pull_m = leader.track.receiver.pull
+    pulled_t, pull_m, after_gap = leader.track.receiver.pull
     # The first fixes after a gap may be false, and dead reckoning right after all.
-    back_m = -pull_m if leader.track.t - pulled_t < DOUBTED_S else 0j
+    back_m = -pull_m if after_gap and leader.track.t - pulled_t < DOUBTED_S else 0j
     if len(hypotheses) == 1 and not (leader.faults or back_m):
         return 0.0, 0j
     total = sum(exp(each.weight) for each in hypotheses)

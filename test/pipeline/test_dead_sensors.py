@@ -1,5 +1,6 @@
 """The IMU and the wheels spike, stick and die. The culprit is named, and taken back."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 from resilient_localization import Notice
 from resilient_localization.simulation.faults import Misreading, Offset, Outage, Slip, Stuck
+from resilient_localization.simulation.receiver import SINGLE_POINT
 from resilient_localization.simulation.route import Route, park, straight
 
 SHORT = Route((park(2), straight(12, 1.0)))
@@ -76,3 +78,17 @@ def test_after_a_long_outage_fixes_far_outside_the_bound_are_refused():
     assert run.worst_m(20) < 3
     assert run.worst_m(134) < 0.15
     assert np.isfinite(run.errors(20).hpl_m).all()
+
+
+def test_a_car_whose_gyro_never_sees_a_turn_is_not_locked_out():
+    run = Run(drive_of(laps(2), Misreading(0, np.inf, "gz", factor=0.0, extra=0.003)))
+    assert "gyro_fault" in run.warnings()
+    assert run.errors(25).rms_m < 0.3
+
+
+def test_wheels_that_run_backwards_are_turned_under_plain_fixes():
+    backwards = Misreading(0, np.inf, "speed", factor=-1.0)
+    run = Run(robot_drive(rows(3, 2), backwards, receiver=replace(SINGLE_POINT, rate_hz=1)))
+    assert "speed_sign" in run.warnings()
+    assert run.errors(30).rms_m < 3
+    assert run.errors(30).in_hpl > 0.97

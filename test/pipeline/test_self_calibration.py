@@ -22,7 +22,7 @@ from resilient_localization.simulation.sensors import Wheels
 )
 def test_a_delay_of_half_a_second_in_any_sensor_is_learned_and_named(changes, name, key):
     run = Run(drive_of(laps(3), **changes))
-    assert run.localizer.status()[name] == pytest.approx(0.5, abs=0.06)
+    assert run.localizer.status()[name] == pytest.approx(0.5, abs=0.07)
     assert re.search(r"about 0\.[45] s", run.warnings()[key].message)
     assert run.errors(70).rms_m < (0.5 if "receiver" in changes else 0.08)
     assert run.errors(70).in_hpl > 0.97

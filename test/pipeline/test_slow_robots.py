@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from drive_samples import Run, robot_drive, rows
 
-from resilient_localization.simulation.faults import LostCorrections, Offset, Outage
+from resilient_localization.simulation.faults import LostCorrections, Offset, Outage, Stuck
 from resilient_localization.simulation.receiver import PERFECT_RECEIVER, RTK, SINGLE_POINT
 from resilient_localization.simulation.route import Route, park, reverse, straight
 from resilient_localization.simulation.scenarios import SLOW_ROBOT
@@ -94,3 +94,17 @@ def test_fixes_that_come_in_steps_are_not_taken_for_frozen():
     assert run.used.mean() > 0.9
     assert run.errors(25).rms_m < 1.5 * np.sqrt(np.mean(np.sum(raw_m[:, :2] ** 2, axis=1)))
     assert run.errors(25).in_hpl > 0.97
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_parked_robot_learns_no_heading_from_its_gyros_bias(seed):
+    imu = replace(SLOW_ROBOT.imu, gyro_bias_dps=(0, 0, 7), rate_hz=20)
+    run = Run(robot_drive(Route((park(40),)), imu=imu, seed=seed))
+    assert run.poses[-1].var_yaw_rad2 > 3
+
+
+def test_a_receiver_that_freezes_is_not_taken_for_a_stop_with_no_wheels():
+    run = Run(robot_drive(rows(2, 0.5), Stuck(34, 10), **NO_WHEELS))
+    assert "repeats one position" in run.warnings()["gnss_fault"].message
+    assert run.worst_m(20) < 1.5
+    assert run.errors(20).in_hpl > 0.97

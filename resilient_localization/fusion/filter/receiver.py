@@ -28,6 +28,7 @@ CALM = 0.02  # and this little only where the fixes are far better than assumed
 GROWTH = 0.15  # for each second, and each unit of energy over the alarm
 WANDER_FORGETS_S, CALM_FORGETS_S, LOOSENESS_FORGETS_S = 200.0, 5.0, 30.0
 FREE_LOOSENESS, MOST_LOOSENESS, MOST_PRECISE_LOOSENESS = 10.0, 1000.0, 30.0
+ASTRAY_LOOSENESS = 100.0  # a track that needs more has been following the fixes, not testing them
 PATH_SHARE = 0.001  # of the claimed variance, for each second and unit of looseness
 CANYON = 3.0
 GAP_S = 2.5
@@ -43,6 +44,14 @@ class Noise(NamedTuple):
     wander: float = 1.0  # the Gauss-Markov part
     pace: float = PACE_AT_REST  # how fast that changes at rest, against a car in town
     looseness: float = 1.0  # the noise of dead reckoning that these fixes show, over that assumed
+
+
+class Pull(NamedTuple):
+    """How a fix last moved the track by far more than its claim."""
+
+    t: float = nan
+    by_m: complex = 0j
+    after_gap: bool = False
 
 
 class Receiver(NamedTuple):
@@ -62,7 +71,7 @@ class Receiver(NamedTuple):
     used_t: float = nan
     confirmed_s: float = 0.0  # for how long fixes have agreed with the track
     moving_s: float = 0.0  # and for how much of that the vehicle moved
-    pull: tuple[float, complex] = (nan, 0j)  # when and how a fix after a gap last moved the track
+    pull: Pull = Pull()
     others: tuple[tuple[Kind, Noise], ...] = ()  # what was learned of the other kinds
 
     @property
@@ -81,11 +90,12 @@ class Receiver(NamedTuple):
     def record_s(self, t: float, jump_m: complex) -> float:
         """For how long the track has been confirmed, against fixes that jump by this much.
 
-        If they jump back to where dead reckoning had it before a gap, only the time since counts.
+        If they jump back to where dead reckoning had it before a pull, only the time since counts.
         """
-        pulled_t, pull_m = self.pull
+        pulled_t, pull_m, _ = self.pull
         is_back = abs(jump_m + pull_m) < 0.7 * abs(pull_m)
-        return (t - pulled_t if is_back else self.confirmed_s) - PROBATION_S
+        record_s = (t - pulled_t if is_back else self.confirmed_s) - PROBATION_S
+        return record_s * min(ASTRAY_LOOSENESS / self.noise.looseness, 1.0)
 
     def fill(self, noise: Array, decay: Array, wheel_mps: float) -> None:
         """Write the Gauss-Markov error's noise and decay, and the noise of a loose track."""
@@ -176,8 +186,6 @@ class Receiver(NamedTuple):
             t,
             self.confirmed_s + dt_s,
             self.moving_s + dt_s * moves,
-            (t, innovation_m)
-            if t - self.used_t > GAP_S and abs(innovation_m) > 3 * claim_m
-            else self.pull,
+            self.pull,
             self.others,
         )

@@ -130,7 +130,7 @@ class Track:
             (force + FORCE_VIBRATION * fy) * looseness,
             (force + FORCE_VIBRATION * fz) * looseness,
         )
-        shows_yaw = not self.is_still(step) or abs(tz) > 0.05 * dt_s
+        shows_yaw = not self.is_still(step) or abs(tz / dt_s - self.x.item(YAW_BIAS)) > 0.05
         if self.is_strapdown:
             self.x, self.cov, self.move, kinematics = prediction.strapdown.run(
                 self.x,

@@ -11,7 +11,7 @@ from math import exp, log, log1p
 
 from ...core.rotations import wrapped
 from ..filter.measurements.base import Measurement
-from ..filter.state import EAST, NORTH, VELOCITY, YAW
+from ..filter.state import EAST, NORTH, SLIDE, VELOCITY, YAW
 from ..filter.step import Step
 from ..filter.track import Track
 from ..filter.update import alike
@@ -28,6 +28,7 @@ MOVED = 4.3  # log odds of an offset of the fixes against a vehicle that really 
 START_S = 10.0  # of driving, in which a fault that is there from the start comes to light
 RECURS_S = 120.0
 BACKWARD_PER_S = 0.7  # the log odds for driving forward, where no wheels give the sign
+FAST_SLIDE_MPS = 1.5  # a slide of this speed is e times less likely with each second
 ABSURD = 3.0  # what a hypothesis pays for a state that no vehicle has
 
 
@@ -61,6 +62,7 @@ class Bank:
                     weight -= dt_s / fault.mode.lasts_s
                 elif step.t - fault.since_t < self.max_offset_s:
                     weight -= dt_s * MOVED / self.max_offset_s
+            weight -= dt_s * (track.x.item(SLIDE) / FAST_SLIDE_MPS) ** 4
             if not track.has_wheels or track.is_racing_backward():
                 weight -= BACKWARD_PER_S * dt_s * max(0.0, min(-3 * track.x.item(VELOCITY), 1.0))
             moved.append(Hypothesis(track, weight, lasting, event, event_t))
@@ -146,6 +148,9 @@ def _survivors(children: list[Child], measurement: Measurement) -> list[Hypothes
     leader, others = kept[0], kept[1:] + spare
     if len(others) >= MOST:
         is_aligned = not any(headings.differ(leader, each) for each in others)
+        if not is_aligned:  # or headings alone could fill it, and leave no room for an offset
+            firsts = {each.fault("gnss") is None: id(each) for each in reversed(kept)}.values()
+            others.sort(key=lambda each: id(each) not in firsts)
         del others[(MOST if is_aligned else MOST_UNALIGNED) - 1 :]
     others.sort(key=lambda each: -each.weight)
     if not leader.weight:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from math import inf, isfinite, log, log1p
 from typing import NamedTuple
 
+from ..filter.fix_noise import PRECISE_SIGMA_M
 from ..filter.measurements.base import Measurement
 from ..filter.update import Fit, Innovation
 from . import faults, signatures
@@ -99,8 +100,9 @@ class Branching:
             measurement.repeats if is_own else step.wheels_repeat or step.standing
         ):
             return False
-        if is_own and row.sensor == "gnss" and measurement.repeats and not row.leaves_out:
-            return False  # no error of a working receiver cancels the motion exactly
+        is_repeated_fix = measurement.repeats and measurement.sensor == "gnss"
+        if is_repeated_fix and not row.leaves_out and (is_own or _is_sure_of_speed(row, ready)):
+            return False  # no error of a working sensor cancels the motion exactly
         if is_drift and row.moves and not row.grows:
             return False  # a jump is no slow drift
         if current and current.mode.name == row.name and not row.holds:
@@ -175,6 +177,11 @@ class Branching:
     ) -> None:
         weight = parent.weight + prior + self._measurement.weight * score
         self._children.append(Child(weight, child, innovation, fit, nis, parent, row))
+
+
+def _is_sure_of_speed(row: Mode, ready: Hypothesis) -> bool:
+    track = ready.track
+    return row.sensor == "imu" and track.is_strapdown and track.receiver.usual_m < PRECISE_SIGMA_M
 
 
 def _likelihood(fit: Fit, innovation: Innovation) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import cmath
-from math import atan, hypot, inf, sqrt
+from math import atan, copysign, hypot, inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,6 @@ MOST_WHITE = 50.0  # times the claim: fixes that scatter more are refused first
 SHORTEST_HOLD_S = 1.0
 ONSET_S = 2.0  # the longest that a fault is taken to have grown unseen
 WALK_MEMORY_S = 1.0
-TURNED_TOO = -2.0  # log odds
 
 
 class Fault(NamedTuple):
@@ -77,9 +76,12 @@ def begun(
         parent = ended(last, parent)
     elif mode.effect == "start afresh":
         for each in parent.faults:
-            parent = absorbed(each, parent) if each.is_offset else ended(each, parent)
+            track = _with_offset_in(state.EAST, parent.track) if each.is_offset else parent.track
+            parent = ended(each, parent._replace(track=track))
     if mode.effect == "face the course" and (slide := parent.fault("sliding")):
         parent = ended(slide, parent._replace(track=_facing_course(parent.track)))
+        if (offset := parent.fault("gnss")) and offset.is_offset and offset.since_t > slide.since_t:
+            parent = dissolved(offset, parent)
     track = parent.track.copy()
     if signature:
         factor = open_in(track, mode, signature, innovation)
@@ -149,8 +151,17 @@ def absorbed(fault: Fault, parent: Hypothesis) -> Hypothesis:
 def relocated(fault: Fault, parent: Hypothesis) -> Hypothesis:
     """The hypothesis that fixes seemed to wander only because the vehicle was also turned."""
     track = _with_offset_in(state.EAST, parent.track)
-    track.restart({state.YAW: (track.x.item(state.YAW), UNKNOWN_RAD2)})
-    return ended(fault, parent._replace(track=track, weight=parent.weight + TURNED_TOO))
+    # What it has learned meanwhile, it learned with the wrong heading.
+    gain = copysign(1.0, track.x.item(state.WHEEL_GAIN))
+    track.widen(np.eye(1, state.SIZE, state.VELOCITY) * track.x.item(state.VELOCITY) / 5)
+    track.restart(
+        {
+            state.YAW: (track.x.item(state.YAW), UNKNOWN_RAD2),
+            state.WHEEL_GAIN: (gain, 4 * state.START_VARIANCES[state.WHEEL_GAIN]),
+        }
+    )
+    track.receiver = track.receiver._replace(confirmed_s=0.0)
+    return ended(fault, parent._replace(track=track))
 
 
 def learn_walk(fault: Fault, track: Track, nis_each: float, measurement: Measurement) -> None:
@@ -174,6 +185,7 @@ def _with_offset_in(index: int, track: Track) -> Track:
     track, change = track.copy(), np.eye(state.SIZE)
     change[index, state.OFFSET] = change[index + 1, state.OFFSET + 1] = 1.0
     track.transform(change)
+    track.recentre()
     return track
 
 
@@ -202,7 +214,8 @@ def _start_afresh(track: Track) -> None:
     errors[0, state.ROLL] = errors[1, state.PITCH] = 0.03
     errors[2, state.YAW_BIAS] = sqrt(state.START_VARIANCES[state.YAW_BIAS])
     track.widen(errors)
-    track.receiver = receiver._replace(noise=receiver.noise._replace(looseness=1.0), drift=0j)
+    noise = receiver.noise._replace(looseness=1.0)
+    track.receiver = receiver._replace(noise=noise, drift=0j, confirmed_s=0.0)
 
 
 def _reverse(track: Track, is_felt: bool) -> None:

@@ -16,7 +16,7 @@ from ..filter.track import UNKNOWN_RAD2, Track
 from . import faults, headings
 from .faults import Hypothesis
 
-WRONG = log(0.012)  # under `headings.DOUBT`, so that the given heading counts as known
+WRONG = log(0.003)  # well under `headings.DOUBT`, so that the given heading counts as known
 LEAST_M, LEAST_RAD = 0.01, 0.01
 MOST_RAD = 0.95 * headings.KNOWN_RAD  # RViz claims 15 degrees, whatever care the user took
 FIXES_HOLD_S = 5.0

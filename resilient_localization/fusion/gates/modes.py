@@ -79,7 +79,7 @@ UNFELT_STUCK = Mode("stuck wheel speed", "wheels", FIX, 300, 100, _each(VELOCITY
 REVERSED = Mode("reversed wheel speed", "wheels", WHEELS + FIX, 1000, 100,
                 needs="wheels", effect="reverse")
 RESCALED = Mode("changed wheel scale", "wheels", FIX, 5000, 0, _each(state.WHEEL_GAIN),
-                (0.05, 0.2), needs="wheels", at_start=0.05)
+                (0.05, 0.2), needs="wheels, sound fixes", at_start=0.05)
 
 # The IMU.
 JOLTED = Mode("jolt", "imu", FIX + WHEELS + SLIDING, 3000, 0, JOLT, (0.05, 1),
@@ -89,12 +89,13 @@ VEERED = Mode("veer", "imu", FIX + HEADING, 1000, 0, _each(YAW), (radians(3), ra
 KICKED = VEERED._replace(seen_by=FIX + HEADING + SLIDING, every_s=5000, needs="accelerometer",
                          effect="keep course")
 NEW_BIAS = Mode("changed gyro bias", "imu", FIX + HEADING, 3000, 0, _each(state.YAW_BIAS),
-                (radians(1), radians(5)), needs="gyro", at_start=0.1)
-LATE = Mode("late sensor", "imu", FIX + WHEELS, 10000, 0, _each(state.IMU_DELAY, 2), (0.2, 0.5),
-            at_start=0.1)
-DEAD_ACCELEROMETER = Mode("dead accelerometer", "imu", FIX + WHEELS + SLIDING, 10000, 100, JOLT,
+                (radians(1), radians(5)), needs="gyro, sound fixes", at_start=0.1)
+LATE = Mode("late sensor", "imu", FIX + WHEELS, 1e6, 0, _each(state.IMU_DELAY, 2), (0.2, 0.5),
+            needs="sound fixes", at_start=0.1)
+DEAD_ACCELEROMETER = Mode("dead accelerometer", "imu", FIX + SLIDING, 10000, 100, JOLT,
                           (0.1, 3), leaves_out=("accelerometer",), needs="watched accelerometer",
                           at_start=0.01)
+DENIED_FORCE = DEAD_ACCELEROMETER._replace(seen_by=WHEELS, needs="sound centimetre fixes")
 DEAD_GYRO = Mode("dead gyro", "imu", FIX + HEADING, 10000, 100, _each(YAW),
                  (radians(5), radians(30)), leaves_out=("gyro",), needs="watched gyro",
                  at_start=0.02)
@@ -105,11 +106,12 @@ MISSED_TURN = DEAD_GYRO._replace(seen_by=FIX + WHEELS + SLIDING, every_s=30,
 BUMP = Mode("bump", "sliding", SLIDING, 30, leaves_out=SLIDING)
 LURCHED = Mode("lurch", "vehicle", WHEELS, 10, 0, _each(VELOCITY), (0.1, 0.4),
                needs="unwatched wheels")
-PUSHED = Mode("push", "vehicle", FIX, 40, 0, PLACE, (0.3, 3), "claim", needs="better fixes")
+PUSHED = Mode("push", "vehicle", FIX, 40, 0, PLACE, (0.3, 2), "claim", needs="better fixes")
 SLIDES = Mode("sliding sideways", "sliding", FIX + SLIDING, 1000, 10, _each(SLIDE), (0.1, 3),
               holds=(SLIDE,), walk=1)
-DRIFTED = Mode("drift of dead reckoning", "gnss", FIX, 8, 0, PLACE, (1, 3), "sigma",
+DRIFTED = Mode("drift of dead reckoning", "gnss", FIX, 80, 0, PLACE, (1, 2), "sigma",
                needs="new fixes", effect="end")
+DRIFTED_UNCHECKED = DRIFTED._replace(every_s=8, sizes=(1, 3), needs="new fixes, unchecked")
 LOST = Mode("lost track", "vehicle", FIX, 50000, 0, PLACE, (0.3, inf),
             effect="start afresh", at_start=0.002)
 STILL_LOST = LOST._replace(every_s=1000, needs="trouble")

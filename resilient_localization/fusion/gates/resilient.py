@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import hypot, sqrt
 
 from ...core.records import Reset
@@ -15,6 +16,7 @@ from .gate import AGREES, ROWS, Gate, Judgement
 
 SMALLEST_M = 0.2  # a carrier's wavelength: a smaller offset is dead reckoning's own error
 DOUBTED = 3.0  # times the hold: so long after it began, a followed offset may still be undone
+UNLIKELY = -1.5  # log weight
 CAME_BACK = "another hypothesis explains the fixes better, and has taken the lead"
 OUTLASTED = "the fixes have held their offset for too long to be the ones that are wrong"
 
@@ -31,10 +33,11 @@ class ResilientGate(Gate):
         )
         best = bank.take(position, ROWS["gnss"], self.limit)
         if any(each.faults for each in bank.hypotheses):
-            bank.hypotheses = [_aged(each, t) for each in bank.hypotheses]
+            first, *others = (_aged(each, t) for each in bank.hypotheses)
+            bank.hypotheses = [first, *(_held_back(each, t) for each in others)]
             was, now = before.fault("gnss"), bank.hypotheses[0].fault("gnss")
             if was and now and now.followed > was.followed and now.mode is not modes.OFFSET_FIXES:
-                bank.hypotheses = [*bank.hypotheses, faults.relocated(now, bank.hypotheses[0])]
+                bank.hypotheses = _with_relocated(bank.hypotheses, now)
         leader = bank.hypotheses[0]
         fault, track = leader.fault("gnss"), leader.track
         if best.fit is None:
@@ -65,6 +68,22 @@ class ResilientGate(Gate):
         return Judgement(self.verdict(position, used, why), reset)
 
 
+def _with_relocated(hypotheses: Sequence[Hypothesis], fault: faults.Fault) -> list[Hypothesis]:
+    """Fixes that drift until they outlast the track may mean that the vehicle was turned."""
+    turned = faults.relocated(fault, hypotheses[0])
+    if fault.mode is modes.CREEPING and fault.hold_s > DOUBTED * fault.mode.lasts_s:
+        return [turned]  # no receiver creeps for so long
+    return [*hypotheses, turned._replace(weight=UNLIKELY)]
+
+
+def _held_back(hypothesis: Hypothesis, t: float) -> Hypothesis:
+    """A steady offset predicts what the leader does. It may win by a jump, but not by chance."""
+    fault = hypothesis.fault("gnss")
+    if fault and fault.mode is modes.OFFSET_FIXES and t - hypothesis.event_t > YOUNG_S:
+        return hypothesis._replace(weight=min(hypothesis.weight, UNLIKELY))
+    return hypothesis
+
+
 def _aged(hypothesis: Hypothesis, t: float) -> Hypothesis:
     """Offset fixes and a vehicle that has moved are one filter: only the odds change with time."""
     fault = hypothesis.fault("gnss")
@@ -77,11 +96,18 @@ def _aged(hypothesis: Hypothesis, t: float) -> Hypothesis:
     is_passing = fault.mode is not modes.OFFSET_FIXES and track.receiver.claim_m < PRECISE_SIGMA_M
     if not is_passing and abs(track.pair(OFFSET)) < least_m:
         return faults.dissolved(fault, hypothesis)
+    # The fixes may have come back to where the track was by way of several jumps.
+    record_s = track.receiver.record_s(fault.since_t, track.pair(OFFSET))
+    if (hold_s := max(record_s, faults.SHORTEST_HOLD_S)) < fault.hold_s:
+        fault = fault._replace(hold_s=hold_s)
+        hypothesis = _with(hypothesis, fault)
     if t - fault.since_t < fault.hold_s:
         return hypothesis
     if t - fault.since_t > DOUBTED * fault.hold_s:
         return faults.absorbed(fault, hypothesis)
-    lasting = (
-        each._replace(followed=True) if each is fault else each for each in hypothesis.faults
-    )
+    return _with(hypothesis, fault._replace(followed=True))
+
+
+def _with(hypothesis: Hypothesis, fault: faults.Fault) -> Hypothesis:
+    lasting = (fault if each.mode is fault.mode else each for each in hypothesis.faults)
     return hypothesis._replace(faults=tuple(lasting))

@@ -17,6 +17,7 @@ NOISE = 0.006**2  # m^2/s
 SIDEWAYS_NOISE, UPWARD_NOISE = 0.02**2, 0.045**2  # m^2 for each metre
 SCRUB_NOISE = 0.03**2  # m^2 for each radian of turn
 AXIS_ERROR_LASTS_S = 2.0
+USUAL_SLIDE_MPS = 1.0
 ROCKING_NOISE = 0.1**2  # m^2/s for each (rad/s)^2: the body moves on its springs
 
 
@@ -56,3 +57,7 @@ class NoSliding(Measurement):
             axes = complex(cov.item(MOUNT_YAW, MOUNT_YAW), cov.item(MOUNT_PITCH, MOUNT_PITCH))
             noise += axes * (cov.item(VELOCITY, VELOCITY) * AXIS_ERROR_LASTS_S / self.span_s)
         return Innovation(self._unsteered_mps - expected_mps, rows, noise)
+
+    def drift_s(self, track: Track) -> float:
+        """A fast slide hints at a turn that the gyro misses."""
+        return self.span_s if abs(track.x.item(SLIDE)) > USUAL_SLIDE_MPS else 0.0

@@ -10,7 +10,7 @@ from ....core.geodesy import metres_per_degree
 from ....core.records import Fix, Quality
 from ....settings.localizer import UNSET
 from ..fix_noise import PRECISE_SIGMA_M, claimed_sigmas_m
-from ..receiver import DRIFT_ALARM, DRIFT_MEMORY_S
+from ..receiver import ASTRAY_LOOSENESS, DRIFT_ALARM, DRIFT_MEMORY_S, GAP_S, Pull
 from ..rounding import Grid, first_grids
 from ..state import (
     ANTENNA_ARM,
@@ -35,6 +35,7 @@ TRADE = rows_of((EAST,), (NORTH,)) - rows_of((FIX_ERROR,), (FIX_ERROR + 1,))
 UNKNOWN_ARM = rows_of((ANTENNA_ARM,), (ANTENNA_ARM + 1,)) * np.array(((0.5,), (0.2,)))
 # Where the fixes drift further than a receiver does, the gyro or the wheels have changed.
 ASTRAY = rows_of((YAW,), (YAW_BIAS,), (WHEEL_GAIN,)) * np.array(((0.1,), (0.01,), (0.03,)))
+SNAP_M = 0.2
 PROVEN_M = 25.0
 NEW_CLAIM = 3.0  # a claim that changes by this factor comes with a new slowly varying error
 NEW_WANDER = 1.5  # the least size of that error, over the claim
@@ -110,9 +111,16 @@ class Position(Measurement):
         track.receiver = receiver.learned(
             self.t, innovation.value, fit.nis, share, wheel_mps, moves
         )
+        after_gap = self.t - receiver.used_t > GAP_S
+        is_snap = self.claim_m < PRECISE_SIGMA_M and abs(innovation.value) > SNAP_M
+        is_far = abs(innovation.value) > 3 * self.claim_m and OFFSET not in track.walks
+        if is_far and (after_gap or is_snap):
+            pull = Pull(self.t, innovation.value, after_gap)
+            track.receiver = track.receiver._replace(pull=pull)
         before, after = receiver.noise.wander, track.receiver.noise.wander
         growth = track.receiver.noise.looseness / receiver.noise.looseness
-        if growth > 1 and receiver.is_outdone(track.has_wheels):
+        is_astray = receiver.noise.looseness > ASTRAY_LOOSENESS
+        if growth > 1 and (is_astray or receiver.is_outdone(track.has_wheels)):
             track.widen(ASTRAY * sqrt(growth - 1))
         if after > before:
             track.widen(ASTRAY[-1:] * sqrt(after / before - 1))  # or else the wheels' scale changed

@@ -8,7 +8,7 @@ from ....core.compiled import Kernel
 from ....core.geodesy import Array
 from ....core.records import Vector3
 from ..prediction import clear
-from ..state import ACCELERATION, SLIP, TRACTION, WHEEL_DELAY, WHEEL_GAIN
+from ..state import ACCELERATION, SLIP, TRACTION, VELOCITY, WHEEL_DELAY, WHEEL_GAIN
 from ..step import Step
 from ..track import Track
 from ..update import Fit, Innovation
@@ -85,6 +85,11 @@ class Wheels(Measurement):
         ):  # the first tilt was taken under some acceleration
             variance += (SETTLING_MPS * exp((track.start_t - step.t) / SETTLING_S)) ** 2
         return Innovation(complex(self._speed_mps - expected_mps), rows, complex(variance))
+
+    def drift_s(self, track: Track) -> float:
+        """A slip that runs against the motion hints at a wrong sign."""
+        is_against = self._speed_mps * track.x.item(VELOCITY) * track.x.item(WHEEL_GAIN) < -0.05
+        return self.span_s if SLIP in track.walks and is_against else 0.0
 
     def learn(self, track: Track, innovation: Innovation, fit: Fit) -> None:
         """Wheels at rest say nothing of their noise."""
