@@ -17,6 +17,7 @@ from .modes import Mode
 SURPRISE = 9.0  # the NIS at which a hypothesis branches
 TAIL = 10.0  # Student's degrees of freedom
 FORGOTTEN_YOUNG = -11.0  # the log weight against the best under which no child is worth making
+LEAPS_S = 1.5  # multipath leaps to another wall so often
 SHIFTING = ("end", "face the course")  # effects that change the innovation itself
 AGREES, AGREES_SPREAD = 4.0, 100.0  # the NIS, and the spread over the noise, of a harmless repeat
 
@@ -132,7 +133,8 @@ class Branching:
             return
         current = ready.fault(row.sensor)
         if current and row.walk and current.mode.holds == row.holds:  # a fault that holds may grow
-            prior = max(prior, log(min(measurement.span_s / row.lasts_s, 0.5)))
+            every_s = LEAPS_S if current.is_offset and current.mode.walk else row.lasts_s
+            prior = max(prior, log(min(measurement.span_s / every_s, 0.5)))
         # Most children can be ruled out unmade. None fits better than with no innovation at all.
         least = max(child.weight for child in self._children) + FORGOTTEN_YOUNG - parent.weight
         if prior - measurement.weight * log(fit.determinant) / 2 < least:
