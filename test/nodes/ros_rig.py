@@ -41,6 +41,7 @@ except ImportError:
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE_S = 90.0
+MATCHING_S = 20.0
 QUICK_CHECK_S = 0.05
 STAGES = ("attitude", "gyro_bias", "dead_reckoning", "gnss_gate")
 
@@ -191,13 +192,18 @@ class Rig(contextlib.ExitStack):
         Nodes in this process need not be named.
         """
         self.until(lambda: all(map(self.status, names)), f"for {names} to start")
+        # The graph can count a subscriber that never matches. What the test awaits then decides.
+        late_s = time.monotonic() + MATCHING_S
         self.until(
-            lambda: all(
-                publisher.get_subscription_count() >= self.node.count_subscribers(topic)
-                for talker in self._talkers
-                for publisher in talker.publishers
-                for topic in [publisher.topic_name]
-                if topic != "/parameter_events"
+            lambda: (
+                time.monotonic() > late_s
+                or all(
+                    publisher.get_subscription_count() >= self.node.count_subscribers(topic)
+                    for talker in self._talkers
+                    for publisher in talker.publishers
+                    for topic in [publisher.topic_name]
+                    if topic != "/parameter_events"
+                )
             ),
             "for the topics to match",
         )

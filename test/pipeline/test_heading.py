@@ -98,3 +98,11 @@ def test_a_pose_from_rviz_gives_the_heading_and_leaves_the_position_to_the_fixes
     assert yaw_error_deg(run, 4.5) < 6
     assert run.worst_m(1) < 0.1
     assert run.used.all()
+
+
+@pytest.mark.parametrize("moved_m", [3, 3000])
+def test_a_robot_that_wakes_elsewhere_does_not_know_its_heading(moved_m):
+    drive = robot_drive(Route((park(8),)))
+    run = Run(drive, [saved(drive, 90, moved_m), *drive.records])
+    assert run.worst_m(5) < 0.5  # the antenna may be on either side
+    assert not any(pose.heading_known and pose.hpl_m < 1 for pose in run.poses[10:])

@@ -21,6 +21,7 @@ MOST_WHITE = 50.0  # times the claim: fixes that scatter more are refused first
 SHORTEST_HOLD_S = 1.0
 ONSET_S = 2.0  # the longest that a fault is taken to have grown unseen
 WALK_MEMORY_S = 1.0
+PARKED_M = 0.5
 
 
 class Fault(NamedTuple):
@@ -137,6 +138,8 @@ def dissolved(fault: Fault, parent: Hypothesis) -> Hypothesis:
 def absorbed(fault: Fault, parent: Hypothesis) -> Hypothesis:
     """The hypothesis that the offset fixes were right all along, and the track was not."""
     track = _with_offset_in(state.EAST, parent.track)
+    if track.driven_m < PARKED_M:  # it was carried here, so a saved heading is no longer its own
+        track.restart({state.YAW: (track.x.item(state.YAW), UNKNOWN_RAD2)})
     track.receiver = track.receiver._replace(confirmed_s=fault.hold_s)
     track.doubt_calibration()
     receiver, walked_m = track.receiver, min(4 * sqrt(track.walks[state.OFFSET]), WORST_NOISE_M)
