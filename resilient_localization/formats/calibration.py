@@ -9,7 +9,7 @@ from ..core.errors import InputError, SettingError
 from ..core.records import Calibration
 from ..settings.declaration import require_known
 from .files import write_atomically
-from .yaml_text import entries, place_of, plain_value, read_yaml
+from .yaml_text import NO_VALUE, entries, place_of, plain_value, read_yaml
 
 FORMAT = "resilient_localization_calibration"
 VERSION = 1
@@ -70,7 +70,7 @@ def _checked(name: str, text: str | list[str], default: object) -> object:
 
 
 def _number(name: str, text: str) -> float:
-    if text.strip().lower() in ("null", "~", ""):
+    if text.strip().lower() in (*NO_VALUE, ""):
         return math.nan
     low, high = _LIMITS.get(name, _ANGLE_LIMITS)
     try:

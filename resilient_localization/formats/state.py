@@ -12,7 +12,7 @@ import yaml
 from ..core.errors import InputError
 from ..core.records import Datum, SavedPose
 from .files import write_atomically
-from .yaml_text import entries, place_of, plain_value, read_yaml
+from .yaml_text import NO_VALUE, entries, place_of, plain_value, read_yaml
 
 FORMAT = "resilient_localization_state"
 VERSION = 1
@@ -51,16 +51,17 @@ def load_state(path: Path) -> State | None:
     nodes = dict(entries(path, root))
     if FORMAT not in nodes:
         raise ForeignFileError(f"{path}: not a state file: it has no line '{FORMAT}: {VERSION}'")
-    version = str(plain_value(path, nodes[FORMAT]))
+    version = str(plain_value(path, nodes[FORMAT])).removesuffix(".0")
     if version != str(VERSION):
         kind = ForeignFileError if re.fullmatch(r"\d+", version) else InputError
         raise kind(f"{path}: its version is '{version}', and this release reads {VERSION}")
     # Each part stands in braces, so one that is cut short is not YAML.
-    if not {"datum", "pose"} <= nodes.keys():
-        raise InputError(f"{path}: it is cut short")
+    for name in ("datum", "pose"):
+        if name not in nodes or not nodes[name].value:
+            raise InputError(f"{path}: it is cut short, with no {name}")
     lat_deg, lon_deg, alt_m, yaw_rad = _numbers(path, nodes["datum"], _DATUM, ())
     pose = None
-    if nodes["pose"].value != "null":
+    if not _is_null(nodes["pose"]):
         pose = SavedPose(0.0, *_numbers(path, nodes["pose"], _POSE, _OPTIONAL_IN_POSE))
     return State(Datum(0.0, lat_deg, lon_deg, alt_m), yaw_rad, pose)
 
@@ -85,17 +86,25 @@ def _text(names: dict[str, tuple[float, float]], values: tuple[float, ...]) -> s
     return "{" + ", ".join(f"{n}: {text}" for n, text in zip(names, texts, strict=True)) + "}"
 
 
+def _is_null(node: yaml.Node) -> bool:
+    return isinstance(node, yaml.ScalarNode) and node.value.lower() in NO_VALUE
+
+
 def _numbers(
     path: Path, node: yaml.Node, limits: dict[str, tuple[float, float]], optional: tuple[str, ...]
 ) -> list[float]:
-    texts = {name: str(plain_value(path, value)) for name, value in entries(path, node)}
+    nodes = dict(entries(path, node))
     numbers = []
     for name, (low, high) in limits.items():
+        if name not in nodes:
+            raise InputError(f"{place_of(path, node)}: expected '{name}: NUMBER'")
+        text = str(plain_value(path, nodes[name]))
         try:
-            number = float(texts.get(name, ""))
+            number = float(text)
         except ValueError:
             number = nan
-        if not (low <= number <= high or (name in optional and texts.get(name) == "null")):
-            raise InputError(f"{place_of(path, node)}: {name} must be from {low:g} to {high:g}")
+        if not (low <= number <= high or (name in optional and _is_null(nodes[name]))):
+            cause = f"{name} must be from {low:g} to {high:g}, not {text[:40]!r}"
+            raise InputError(f"{place_of(path, nodes[name])}: {cause}")
         numbers.append(number)
     return numbers

@@ -13,13 +13,18 @@ from .files import read_small_text
 
 MAX_VALUES = 100_000  # Nav2's whole parameter file has 1500
 MAX_DEPTH = 50
+NO_VALUE = ("null", "~", ".nan")  # in any letter case
+_AROUND = re.compile(r"^```.*$|^---\s*\Z", re.MULTILINE)  # fences, and an empty last document
 # libyaml is ten times as quick, and nearly every PyYAML has it.
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 def read_yaml(path: Path) -> yaml.Node:
     """The file's tree of nodes, which know their lines."""
-    text = re.sub(r"(?m)^```.*$", "", read_small_text(path)).replace("\N{NO-BREAK SPACE}", " ")
+    text = _AROUND.sub("", read_small_text(path)).replace("\N{NO-BREAK SPACE}", " ")
+    if found := yaml.reader.Reader.NON_PRINTABLE.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"{path}, line {line}: not YAML text: it has the character {found[0]!r}")
     try:
         _check_size(path, text)
         root = yaml.compose(text, _LOADER)
@@ -27,8 +32,9 @@ def read_yaml(path: Path) -> yaml.Node:
         mark = error.problem_mark
         line = mark.line + 1 if mark else 1
         rest = "".join(text.split("\n")[line - 1 : line])[mark.column if mark else 0 :]
-        tab = rest.startswith("\t")
-        cause = "YAML allows no tab here; use spaces" if tab else f"not YAML: {error.problem}"
+        cause = "not YAML: " + ", ".join(filter(None, (error.context, error.problem)))
+        if rest.startswith("\t"):
+            cause = "YAML allows no tab here; use spaces"
         raise InputError(f"{path}, line {line}: {cause}") from None
     except (yaml.YAMLError, RecursionError, ValueError, OverflowError):
         raise InputError(f"{path}: not a YAML text file") from None
@@ -70,6 +76,8 @@ def entries(path: Path, node: yaml.Node) -> Iterator[tuple[str, yaml.Node]]:
         if not isinstance(key, yaml.ScalarNode):
             raise InputError(f"{place_of(path, key)}: expected a name before the colon")
         name = key.value.strip().lower()
+        if node.flow_style and name[:1].isdigit() and not value.value:  # as in {x: 1,5}
+            raise InputError(f"{place_of(path, key)}: ',{name}': the decimal mark must be a point")
         if name in seen:
             raise InputError(f"{place_of(path, key)}: '{name}' is given twice")
         seen.add(name)

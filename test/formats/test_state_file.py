@@ -1,6 +1,7 @@
 from math import isnan, nan
 
 import pytest
+import yaml
 
 from resilient_localization.core.errors import InputError
 from resilient_localization.core.records import Datum, SavedPose
@@ -59,3 +60,45 @@ def test_a_write_that_does_not_finish_leaves_the_old_state(tmp_path, monkeypatch
     with pytest.raises(OSError, match="no power"):
         save_state(tmp_path / "state.yaml", State(DATUM))
     assert load_state(tmp_path / "state.yaml") == PARKED
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        str.upper,
+        lambda text: text.replace("null", "~"),
+        lambda text: text.replace("null", ".NaN"),
+        lambda text: text.replace(": 1\n", ": 1.0\n"),
+        lambda text: f"---\n{text}---\n",
+        lambda text: yaml.safe_dump(yaml.safe_load(text)),
+    ],
+)
+def test_a_state_is_the_same_however_yaml_spells_it(tmp_path, save):
+    path = tmp_path / "state.yaml"
+    for state in (State(DATUM), PARKED._replace(pose=PARKED.pose._replace(alt_m=nan))):
+        save_state(path, state)
+        path.write_text(save(path.read_text()))
+        assert repr(load_state(path)) == repr(state)
+
+
+def test_no_decimal_comma_cuts_a_number_short(tmp_path):
+    for at in (at for at, letter in enumerate(VERSION_1) if letter == "."):
+        (tmp_path / "state.yaml").write_text(f"{VERSION_1[:at]},{VERSION_1[at + 1 :]}")
+        with pytest.raises(InputError, match=r"line [23]: .*decimal mark"):
+            load_state(tmp_path / "state.yaml")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("sigma_m: ", "sigma_m:", "line 3: expected 'sigma_m: NUMBER'"),
+        ("40.5", "40.5 m", "line 2: alt_m must be .*, not '40.5 m'"),
+        ("pose:", "#", "with no pose"),
+        ("41.0", "\0\0\0\0", r"line 3: .*character '\\x00'"),
+        ("pose:", "---\npose:", "line 3: .*single document"),
+    ],
+)
+def test_damage_is_named(tmp_path, old, new, cause):
+    (tmp_path / "state.yaml").write_text(VERSION_1.replace(old, new))
+    with pytest.raises(InputError, match=cause):
+        load_state(tmp_path / "state.yaml")
