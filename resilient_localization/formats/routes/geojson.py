@@ -25,6 +25,9 @@ ONEWAY = {
     **dict.fromkeys(("-1", "-1.0", "reverse"), -1),
     **dict.fromkeys(("false", "no", "0", "0.0", "", "none", "reversible", "alternating"), 0),
 }
+_PROPERTIES = ("id", "oneway", "startid", "endid", "frame")
+_LINES = ("LineString", "MultiLineString")
+_NOT_TEXT = re.compile("[\ufffd\ud800-\udfff]")
 _MAP_RADIUS_M = 1e5  # in true Web Mercator, this is open sea
 _LONGEST_DEGREES = 0.05  # a usual edge is shorter than 5 km, and longer than 5 cm
 
@@ -39,23 +42,26 @@ def read_geojson(path: Path, map_frame: str = "map") -> RouteFile:
     """The file's lines. Features of other shapes are passed over."""
     document = _document(path)
     features = document.get("features", [document])
+    _lower_names([_properties(f) for f in features if isinstance(f, dict)])
     nodes = {_text(_properties(f).get("id")): f for f in features if _shape(f) == "Point"}
     edges, numbers, points, is_nav2 = [], [], [], False
     for number, feature in enumerate(features, 1):
         try:
             if not isinstance(feature, dict):
                 raise _BadFeature("is not a GeoJSON feature")
-            if _shape(feature) not in ("LineString", "MultiLineString"):
+            if not (lines := _lines(feature.get("geometry"))):
                 continue
+            if _NOT_TEXT.search(name := _id(feature)):
+                raise _BadFeature("has an id that is not UTF-8; save the file in that encoding")
             properties = _properties(feature)
             ends = (properties.get("startid"), properties.get("endid"))
             is_nav2 |= None not in ends
             parts = [_between(ends, nodes, map_frame)] if nodes and None not in ends else None
-            parts = parts or _parts(feature["geometry"])
+            parts = parts or [part for line in lines for part in _parts(line)]
             oneway = 1 if None not in ends else _oneway(properties.get("oneway"))
         except _BadFeature as error:
             raise InputError(f"{path}: {_named(feature, number)} {error}") from None
-        edges.append(Edge(_id(feature) or f"#{number}", oneway, tuple(map(len, parts))))
+        edges.append(Edge(name or f"#{number}", oneway, tuple(map(len, parts))))
         numbers.append(number)
         for part in parts:
             points += part
@@ -86,15 +92,39 @@ def read_geojson(path: Path, map_frame: str = "map") -> RouteFile:
 
 
 def _document(path: Path) -> Feature:
+    text = read_small_text(path, MAX_CHARS).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        document = json.loads(read_small_text(path, MAX_CHARS))
+        document = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}: not GeoJSON ({error}); an OpenStreetMap file must end in .osm or .pbf"
-        ) from None
+        raise InputError(f"{path}: {_why_not_json(text, error)}") from None
     if not isinstance(document, dict) or not isinstance(document.get("features", []), list):
         raise InputError(f"{path}: not a GeoJSON FeatureCollection")
     return document if {"features", "geometry"} & set(document) else {"geometry": document}
+
+
+def _why_not_json(text: str, error: Exception) -> str:
+    if not (start := text.lstrip()[:200]):
+        return "the file is empty"
+    if "<osm" in start or "OSMHeader" in start:
+        return "this is OpenStreetMap, so its name must end in .osm or .pbf"
+    if not start.startswith("{"):
+        return f"not GeoJSON: it begins with {start[:20]!r}; export the layer as GeoJSON"
+    return f"not GeoJSON ({error})" + "; save it as UTF-8" * ("\ufffd" in text)
+
+
+def _lower_names(tables: list[Feature]) -> None:
+    """A layer that was once a shapefile may have its names in capitals."""
+    for name in sorted(set().union(*tables) - {*_PROPERTIES}):
+        if name.lower() in _PROPERTIES:
+            for table in (table for table in tables if name in table):
+                table.setdefault(name.lower(), table[name])
+
+
+def _lines(geometry: object) -> list[Feature]:
+    """Clipping a layer leaves lines in collections, beside points."""
+    members = geometry.get("geometries") if isinstance(geometry, dict) else None
+    shapes = members if isinstance(members, list) else [geometry]
+    return [shape for shape in shapes if isinstance(shape, dict) and shape.get("type") in _LINES]
 
 
 def _shape(feature: object) -> object:
@@ -111,7 +141,7 @@ def _text(value: object) -> str:
     """A whole number is the same id whether its column holds integers or reals."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return "" if value is None else str(value)
+    return "" if value is None else str(value).strip()
 
 
 def _id(feature: Feature) -> str:
@@ -120,7 +150,9 @@ def _id(feature: Feature) -> str:
 
 def _named(feature: object, number: int) -> str:
     given = _id(feature) if isinstance(feature, dict) else ""
-    return f"feature {number} (id {given[:60]})" if given else f"feature {number}"
+    return (
+        f"feature {number} (id {_NOT_TEXT.sub('?', given[:60])})" if given else f"feature {number}"
+    )
 
 
 def _parts(geometry: Feature) -> list[list[Any]]:

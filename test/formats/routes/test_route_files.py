@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 
 import numpy as np
@@ -166,3 +167,77 @@ def test_without_osmium_the_error_says_what_to_install(tmp_path, monkeypatch):
     (tmp_path / "site.osm").write_text(OSM)
     with pytest.raises(InputError, match="pip install osmium"):
         read_graph(str(tmp_path / "site.osm"))
+
+
+@pytest.mark.parametrize("spell", [str.upper, str.title])
+def test_properties_are_found_in_any_letter_case(saved, spell):
+    nodes = [feature("Point", xy, id=i) for i, xy in enumerate(LINE)]
+    edges = [
+        feature("LineString", LINE, id=" a ", oneway=-1),
+        feature("LineString", [], id="b", startid=1, endid=0),
+    ]
+    for each in nodes + edges:
+        each["properties"] = {spell(name): value for name, value in each["properties"].items()}
+    file = read_geojson(saved(*nodes, *edges))
+    assert file.edges == [("a", -1, (2,)), ("b", 1, (2,))]
+    assert file.points.tolist() == LINE + LINE[::-1]
+
+
+def test_lines_in_a_collection_are_an_edge(saved):
+    shapes = [("Point", LINE[0]), ("LineString", LINE), ("MultiLineString", [LINE])]
+    members = [feature(*shape)["geometry"] for shape in shapes]
+    collection = {"geometry": {"type": "GeometryCollection", "geometries": members}}
+    assert read_geojson(saved(collection)).edges == [("#1", 0, (2, 2))]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Süd", "cp1252"), ("表", "cp932"), (r"\ud800", "ascii")]
+)
+def test_a_code_page_never_spoils_an_id(saved, name, encoding):
+    path = saved(feature("LineString", LINE, id="NAME", note="NOTE"))
+    text = path.read_text()
+    path.write_bytes(text.replace("NAME", name).encode(encoding))
+    with pytest.raises(InputError, match="UTF-8"):
+        read_geojson(path)
+    path.write_bytes(text.replace("NOTE", "Süd").encode("cp1252"))
+    assert read_geojson(path).edges[0].id == "NAME"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (" \n", "is empty"),
+        (OSM, "must end in .osm"),
+        ("<kml>", "begins with '<kml>'"),
+        ('{"features": [],\n}', r"line \d column \d+ \(char \d+\)\)$"),
+    ],
+    ids=range(4),
+)
+def test_what_is_not_json_is_told_its_own_cause(tmp_path, text, cause):
+    (tmp_path / "roads.json").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_geojson(tmp_path / "roads.json")
+
+
+def nodes_last(text):
+    nodes = re.findall("<node.*?/>", text)
+    return re.sub("<node.*?/>", "", text).replace("</osm>", "".join(nodes[::-1]) + "</osm>")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("SITE.OSM", OSM),
+        ("overpass.osm", nodes_last(OSM)),
+        ("drawn.osm", re.sub(r'(node id|ref)="', r'\1="-', OSM)),
+        ("edited.osm", re.sub(r'(node id|ref)="3"', r'\1="-1"', OSM)),
+        ("deleted.osm", OSM.replace('"14"', '"14" visible="false"').replace("proposed", "track")),
+    ],
+    ids=range(5),
+)
+def test_openstreetmap_as_editors_and_servers_write_it(tmp_path, name, text):
+    pytest.importorskip("osmium")
+    (tmp_path / "plain.osm").write_text(OSM)
+    (tmp_path / name).write_text(text)
+    plain, file = read_osm(tmp_path / "plain.osm"), read_osm(tmp_path / name)
+    assert (file.edges, file.points.tolist()) == (plain.edges, plain.points.tolist())
