@@ -19,6 +19,16 @@ BLOCK_CHARS = 1 << 18
 # Real logs pack 3 to 30 times, and a file of nothing but repeats a thousand times.
 MAX_GZIP_RATIO, _FREE_GZIP_BYTES = 250, 1 << 22
 _GZIP_MAGIC = b"\x1f\x8b"
+_MARK = "\N{BYTE ORDER MARK}"  # files that were joined have one where each began
+OR_CP1252 = "resilient_localization.cp1252"  # as `errors`, for a format whose own encoding that is
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(OR_CP1252, _as_cp1252)
 
 
 class _Unzipped(io.RawIOBase):
@@ -40,14 +50,14 @@ class _Unzipped(io.RawIOBase):
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[IO[str]]:
+def open_text(path: Path, errors: str = "replace") -> Iterator[IO[str]]:
     """Open a text file, gzipped or not. Bytes that are not text become U+FFFD, line ends "\\n"."""
     with path.open("rb") as raw:
         zipped = raw.peek(2)[:2] == _GZIP_MAGIC
         stream = io.BufferedReader(_Unzipped(path, raw)) if zipped else raw
         try:
             encoding = _encoding(stream.peek(64)[:64])
-            yield io.TextIOWrapper(cast(IO[bytes], stream), encoding, errors="replace")
+            yield io.TextIOWrapper(cast(IO[bytes], stream), encoding, errors)
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise InputError(f"{path}: the gzip data is damaged or cut short ({error})") from None
 
@@ -67,7 +77,7 @@ def _encoding(start: bytes) -> str:
 def opening_text(path: Path) -> str:
     """Enough of a file to tell what it is."""
     with open_text(path) as file:
-        return file.read(BLOCK_CHARS)
+        return file.read(BLOCK_CHARS).replace(_MARK, "")
 
 
 def line_blocks(path: Path) -> Iterator[tuple[int, str]]:
@@ -75,7 +85,7 @@ def line_blocks(path: Path) -> Iterator[tuple[int, str]]:
     line, rest = 1, ""
     with open_text(path) as file:
         while piece := file.read(BLOCK_CHARS):
-            text = rest + piece
+            text = rest + piece.replace(_MARK, "")
             _refuse_long_lines(path, line, text)
             end = text.rfind("\n") + 1
             block, rest = text[:end], text[end:]
@@ -98,9 +108,9 @@ def _refuse_long_lines(path: Path, line: int, text: str) -> None:
         start = end + 1
 
 
-def read_small_text(path: Path, max_chars: int = 1 << 20) -> str:
+def read_small_text(path: Path, max_chars: int = 1 << 20, errors: str = "replace") -> str:
     """The whole of a file that has no reason to be large."""
-    with open_text(path) as file:
+    with open_text(path, errors) as file:
         text = file.read(max_chars + 1)
     if len(text) > max_chars:
         raise InputError(f"{path}: longer than the limit of {max_chars} characters")

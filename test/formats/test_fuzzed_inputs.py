@@ -151,8 +151,9 @@ def test_raw_gnss_files(tmp_path, kind):
         b"date Fri May 17 09:30:00.0 am 2024\nbase hex timestamps relative\n"
         b" 0.5 1 100 Rx d 2 10 27\n"
         b" 0.5 CANFD 1 Rx 100 1 0 2 2 10 27\n",
+        b";$FILEVERSION=1.1\n;$STARTTIME=45429.5\n 1) 0.5 Rx 0100 2 10 27\n 2) 9 Rx 100 2 10 27\n",
     ],
-    ids=["compact", "spaced", "asc"],
+    ids=["compact", "spaced", "asc", "trc"],
 )
 def test_can_logs(tmp_path, data):
     pytest.importorskip("cantools")
@@ -162,7 +163,8 @@ def test_can_logs(tmp_path, data):
     def read(path):
         return records_of(lambda source: add_can_log(source, path, settings))
 
-    assert_survives(tmp_path / "a.log", data, read, ROUNDS // 2)
+    name = "a.trc" if data.startswith(b";") else "a.log"
+    assert_survives(tmp_path / name, data, read, ROUNDS // 2)
 
 
 def test_dbc_files(tmp_path):

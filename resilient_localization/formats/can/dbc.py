@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...core.errors import InputError
-from ..files import read_small_text
+from ..files import OR_CP1252, read_small_text
 
 MAX_DBC_CHARS = 1 << 26
 EXACT_MASK = 0x1FFFFFFF
@@ -32,7 +32,9 @@ def load_dbc(path: Path, signals: Collection[str]) -> Dbc:
     """All messages; or if cantools refuses the file, the sound ones that may have these signals."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such DBC file (can_dbc)")
-    text = read_small_text(path, MAX_DBC_CHARS)
+    text = read_small_text(path, MAX_DBC_CHARS, OR_CP1252).replace("\N{NO-BREAK SPACE}", " ")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     try:
         messages = _messages(text)
     except ValueError as error:

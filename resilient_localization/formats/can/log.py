@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from math import isfinite
 from pathlib import Path
 
 from ...core.errors import InputError
@@ -13,7 +12,7 @@ from ..files import opening_text
 from ..source import Channel, Source, spooled
 from ..tables.cells import is_unix_time
 from .speed import SpeedDecoder
-from .text import Frame, TextLog, is_asc, is_candump
+from .text import Frame, TextLog, data_frames, is_asc, is_candump
 
 
 def log_format(path: Path, text: str) -> str:
@@ -28,22 +27,24 @@ def add_can_log(source: Source, path: Path, settings: CanSettings, channel: str 
     """Give the source the log's speeds, from one channel if that is named."""
     decoder, kind = SpeedDecoder(settings), log_format(path, opening_text(path))
     log = TextLog(path, decoder.takes)
-    if kind in ("blf", "trc"):
-        frames = _library_frames(path, source, kind)
+    if kind == "blf":
+        frames = _blf_frames(path, source)
     else:
-        frames = log.asc_frames() if kind == "asc" else log.candump_frames()
+        frames = {"asc": log.asc_frames, "trc": log.trc_frames}.get(kind, log.candump_frames)()
     if channel == "0" and kind in ("asc", "blf"):  # Vector has none, so it means the first
         channel = "1"
     speeds = _speeds(path, frames, decoder, channel)
     rows = spooled(s if is_unix_time(s.t) else (s.t + settings.can_start_t, *s[1:]) for s in speeds)
     status = decoder.status()
     bad = f"{status['bad_frames']} frames do not fit the DBC or hold no valid speed"
+    damaged = f"{log.damaged} lines are damaged" + f" ({log.cause})" * bool(log.cause)
     if not rows.count:
         identifiers = ", ".join(f"0x{frame_id:X}" for frame_id in sorted(decoder.frame_ids))
         cause = bad if status["bad_frames"] else f"it needs the frames {identifiers}"
+        cause += f", and {damaged}" * bool(log.damaged)
         raise InputError(f"{path}: no wheel speed; {cause}")
     if log.damaged:
-        source.warn(path, "can_lines", f"{log.damaged} lines are damaged and were left out")
+        source.warn(path, "can_lines", f"{damaged} and were left out")
     if status["bad_frames"]:
         source.warn(path, "can_bad", f"{bad}, and were left out")
     if status["direction"] == "not seen":
@@ -81,21 +82,15 @@ def _speeds(
         )
 
 
-def _library_frames(path: Path, source: Source, kind: str) -> Iterator[Frame]:
+def _blf_frames(path: Path, source: Source) -> Iterator[Frame]:
     import can
 
     count = 0
     try:
         with can.LogReader(path) as reader:
-            for frame in reader:
+            for frame in data_frames(reader, first_channel=1):  # python-can counts these from 0
                 count += 1
-                channel = frame.channel
-                if kind == "blf" and isinstance(channel, int):  # python-can counts these from 0
-                    channel += 1
-                if isfinite(frame.timestamp) and not (
-                    frame.is_error_frame or frame.is_remote_frame
-                ):
-                    yield frame.timestamp, str(channel), frame.arbitration_id, bytes(frame.data)
+                yield frame
     except Exception as error:  # python-can's readers raise whatever their parsing runs into
         if not count:
             raise InputError(f"{path}: not a CAN log that can be read ({error})") from None

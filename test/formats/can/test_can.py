@@ -1,4 +1,5 @@
 import gzip
+import re
 import struct
 from dataclasses import replace
 from datetime import datetime
@@ -233,3 +234,50 @@ def test_a_fault_elsewhere_in_the_dbc_does_no_harm(tmp_path, settings, fault):
     (tmp_path / "car.dbc").write_text(DBC.replace("[0|300]", "[0"))
     with pytest.raises(InputError, match="message 256 cannot be read"):
         SpeedDecoder(settings)
+
+
+def text_log(path):
+    with can.Logger(path) as logger:
+        for t in range(4):
+            fields = {"arbitration_id": 256, "is_extended_id": False, "data": FRONT, "channel": 1}
+            logger(can.Message(timestamp=START_T + t, **fields))
+    return path.read_text()
+
+
+@pytest.mark.parametrize("suffix", [".log", ".asc", ".trc"])
+def test_a_text_log_gives_the_same_speeds_however_it_was_saved(tmp_path, settings, suffix):
+    text = text_log(path := tmp_path / f"bus{suffix}")
+    expected, _ = speeds(path, settings)
+    for data in (
+        text.encode("utf-16"),
+        gzip.compress(text.encode()),
+        (text + "; Prüfstand\n").encode("cp1252"),
+        text.replace("\n", "\n\N{BYTE ORDER MARK}").encode("utf-8-sig"),
+        text.replace("\n", " \t\r\r\n  ").encode(),
+        text.replace(" ", "\t").encode(),
+        text.replace(" ", "\N{NO-BREAK SPACE}").encode(),
+    ):
+        path.write_bytes(data)
+        rows, notices = speeds(path, settings)
+        assert (rows.tolist(), notices) == (expected.tolist(), [])
+
+
+@pytest.mark.parametrize("suffix", [".log", ".asc", ".trc"])
+def test_a_damaged_line_costs_only_itself(tmp_path, settings, suffix):
+    text = text_log(path := tmp_path / f"bus{suffix}")
+    path.write_text(re.sub("20 ?1C", "?? ??", text, count=1))
+    rows, notices = speeds(path, settings)
+    assert len(rows) == 3 and "1 lines are damaged" in notices[0].message
+    path.write_text(re.sub("20 ?1C", "?? ??", text))
+    with pytest.raises(InputError, match="4 lines are damaged"):
+        speeds(path, settings)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16"])
+def test_a_dbcs_names_are_read_in_its_own_code_page_too(tmp_path, settings, encoding):
+    text = DBC.replace('"R"', '"Rückwärts"').replace("BO_ ", "BO_\N{NO-BREAK SPACE}")
+    (tmp_path / "car.dbc").write_text(text, encoding)
+    gear = {"can_reverse_signal": "GEAR", "can_reverse_values": ["Rückwärts"]}
+    decoder = SpeedDecoder(replace(settings, **gear))
+    decoder.add(0.0, 768, bytes([16]))
+    assert decoder.add(0.0, 256, FRONT).speed_mps == pytest.approx(-15)

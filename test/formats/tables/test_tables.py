@@ -199,3 +199,9 @@ def test_a_cut_line_and_an_empty_optional_table_are_named(tmp_path):
     gnss, imu = (notice.message for notice in open_drive(tmp_path).notices)
     assert "gnss.csv: there are no rows" in gnss
     assert "imu.csv: line 4 is cut short" in imu
+
+
+def test_tables_that_were_joined_keep_no_byte_order_marks(tmp_path):
+    parts = (f"t,speed\n{t},2.5\n".encode("utf-8-sig") for t in (1, 2))
+    (tmp_path / "speed.csv").write_bytes(b"".join(parts))
+    assert read_table(tmp_path / "speed.csv", ("t", "speed"))["t"].tolist() == [1, 2]
