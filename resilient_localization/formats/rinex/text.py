@@ -16,6 +16,7 @@ MAX_BLANK_LINES = 10_000  # beyond 95 % of all; a RINEX 2 record may have many
 VERSION_LABEL = "RINEX VERSION / TYPE"
 END_LABEL = "END OF HEADER"
 _DETAILED_WARNINGS = 5
+_PADDING = " \t\n\x1a\0"  # DOS ends a file with Ctrl-Z, and a power cut with zeros
 
 Warn = Callable[[str], None]
 
@@ -80,7 +81,7 @@ class RinexText:
             short += len(text) < 4
             if short > MAX_BLANK_LINES + 0.95 * number:
                 raise self.error(Line(number, ""), "nearly all lines up to here are blank")
-            yield Line(number, text.replace("\xa0", " ").rstrip(" \t\n\x1a"))
+            yield Line(number, text.replace("\xa0", " ").rstrip(_PADDING))
 
     def _read_header(self) -> list[Line]:
         header: list[Line] = []

@@ -80,6 +80,7 @@ def version_2(satellites=14):
         lambda text: gzip.compress(text.encode()),
         lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
         lambda text: text.encode("utf-16"),
+        lambda text: text.encode() + bytes(300),
         lambda text: ("\n" + text.replace("\n", "   \n").replace("\n>", "\n\n>").rstrip()).encode(),
         lambda text: text.replace("resilient-loc", "Zürich       ").encode("latin-1"),
     ],
