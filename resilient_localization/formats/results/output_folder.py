@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from ...core.errors import InputError
-from ..files import write_atomically
+from ..files import open_text, write_atomically
 
 MANIFEST = ".resilient_localization.json"
 _STAGING = ".resilient_localization.partial"
@@ -80,7 +80,8 @@ def _refuse_clashes(folder: Path, names: Iterable[str], owned: list[str]) -> Non
 def _read_manifest(folder: Path) -> dict[str, list[str]]:
     """The files of each command. With no readable list, none counts as ours."""
     try:
-        listed = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["files"]
+        with open_text(folder / MANIFEST) as file:
+            listed = json.load(file)["files"]
         inside = folder.resolve()
         return {
             owner: [

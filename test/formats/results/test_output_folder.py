@@ -88,3 +88,11 @@ def test_the_list_of_our_files_cannot_reach_outside_the_folder(tmp_path):
     (tmp_path / "out" / MANIFEST).write_text(json.dumps(listed))
     produce(tmp_path / "out", {"a": "1"})
     assert contents(tmp_path) == {"mine": "mine", "out/a": "1"}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_list_that_an_editor_saved_still_tells_our_files(tmp_path, encoding):
+    produce(tmp_path, {"a": "1"})
+    (tmp_path / MANIFEST).write_text((tmp_path / MANIFEST).read_text(), encoding)
+    produce(tmp_path, {"a": "2"})
+    assert contents(tmp_path) == {"a": "2"}
