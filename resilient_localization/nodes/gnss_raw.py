@@ -1,4 +1,10 @@
-"""The `gnss_raw` node: `gnss/raw` from a recording, or from a serial port that it only reads."""
+"""The `gnss_raw` node: `gnss/raw` from a recording, or from a serial port that it only reads.
+
+It publishes whole frames, an epoch to a message, so that a lost message costs one epoch. It reopens
+a port that was unplugged. A recording is sent as MSM7 at the pace of its stamps, from when
+something subscribes. Two recordings must play in step to within `peer_wait_s`: use one bag for
+that.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""One peer: its epochs paired with A's, its filter, and one answer for each epoch of A."""
+"""One peer: its epochs paired with A's, its filter, and one answer for each epoch of A.
+
+With no epoch from the peer, the baseline is predicted for `max_prediction_s`. While the peer is
+heard but sees no sky, two odometries carry it until its sigma is 3 m.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""One receiver's own position from its pseudoranges, and its velocity from its Doppler shifts."""
+"""One receiver's own position from its pseudoranges, and its velocity from its Doppler shifts.
+
+A's position only aims the lines of sight. No position in a file's header or a station message is
+used.
+"""
 
 from __future__ import annotations
 

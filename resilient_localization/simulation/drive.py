@@ -1,4 +1,13 @@
-"""A scenario says what happens; `simulate` turns it into records, with the truth to score them."""
+"""A scenario says what happens; `simulate` turns it into records, with the truth to score them.
+
+A test composes its own drive, or draws one with `random_route` and `random_faults`:
+
+    route = Route((park(3), straight(20, 8), turn(10, 6, 90), straight(20, 8)))
+    drive = simulate(Scenario(route, (Slip(25), Offset(35, 10, size_m=8))), seed=1)
+    localizer = Localizer()
+    outputs = [out for record in drive.records for out in localizer.add(record)]
+    assert drive.errors(outputs).between(48).rms_m < 0.1
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,10 @@
 
 A round is a snapshot of the localizer, the records that follow, and what the localizer made of
 them with no fault. Every fault is tried once in each round.
+
+A place comes after the first 30 s, while the vehicle moves with a known heading. The references are
+the fixes that the plain run used, less those far off its track or with three times the better ones'
+sigma.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""A binary stream's measurements gathered into an epoch, with slips found from lock times."""
+"""A binary stream's measurements gathered into an epoch, with slips found from lock times.
+
+A lock time shows a slip even when the message that first had it was lost. A change of u-blox's
+half-cycle correction is a slip too, and a phase whose half cycle is unresolved is marked as such.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,8 @@
 """The two topics between the separate `attitude` and `gnss_gate` nodes that have no standard type.
 
 Each is a Float64MultiArray of its record's fields, in their order, with NaN for "not measured".
+
+The records are `Increment`, without its last field, and `Aiding`, in `core/records.py`.
 """
 
 from __future__ import annotations

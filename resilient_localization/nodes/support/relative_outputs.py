@@ -1,4 +1,10 @@
-"""One peer's baselines as topics, RViz markers and diagnostics."""
+"""One peer's baselines as topics, RViz markers and diagnostics.
+
+The frame of `odometry` is `base_link_antenna_enu`. Only the position has a covariance, and the
+peer's orientation is not measured. In `two_d_mode` the own odometry has no roll or pitch, so
+`odometry_body` is level. Arrows are green if fixed, yellow if float, blue for code and grey if
+predicted.
+"""
 
 from __future__ import annotations
 

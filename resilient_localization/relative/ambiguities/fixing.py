@@ -4,6 +4,12 @@ While the sky is good the integers are not fed back. The float filter stays a ch
 nothing, and the fixed baseline is worked out from it at each epoch, so a release leaves no trace.
 Only a proven fix that is about to lose its satellites hands what it knows to the filter, which
 starts its ambiguities anew if the satellites that come back contradict it.
+
+The search takes the best 24 ambiguities, then those without GLONASS, then a smaller part. The other
+phases are rounded one by one, given the result. Between two makes of receiver, GLONASS's phase
+delays slope from channel to channel; that slope is left free. Integers are released when the float
+filter disagrees, when a fresh search beats them, or when the other phases contradict them. A fix is
+proven once it has stood for 3 s.
 """
 
 from __future__ import annotations

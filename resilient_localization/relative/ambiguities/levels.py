@@ -1,6 +1,10 @@
 """What integers show of two errors that the float filter cannot see for itself.
 
 The best candidate of a failed search serves too: the true integers fit no better than it does.
+
+One error is the ionosphere's gradient, which starts at 1 mm per km and is learned between 0.3 and
+10. The other is a float baseline that is too sure of itself, whose sigmas are widened up to five
+times.
 """
 
 from __future__ import annotations

@@ -4,6 +4,11 @@ Each channel's multipath is a state, so an error that lasts a minute is not aver
 sixty. So is each signal's delay between the receivers, so that any two satellites make an update.
 
 A constant that names no other source was set on the real pairs of docs/results.md.
+
+The multipath of a satellite's signals is correlated, and the rest of the code's noise counts as new
+once in 2 s. A bias that never averages out is added to the answer's covariance, as far as that
+rests on code: 3 % of one epoch's variance in the open, 50 % among reflectors, and more where the
+errors hardly change between epochs.
 """
 
 from __future__ import annotations

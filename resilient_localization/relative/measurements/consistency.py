@@ -3,6 +3,10 @@
 Each is held against what the prediction and all the others say it should be. That needs no
 reference satellite, so a bad reference is named like any other. Where many disagree in the way
 that a wrong prediction would make them, the prediction is blamed instead of the satellites.
+
+A satellite's code loses weight from 1.5 sigma, and is left out beyond 4. The prediction is blamed
+if a jump of the baseline explains five or more satellites better (eight, where Doppler saw none),
+or if one epoch's code alone keeps fitting elsewhere.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""The update by Doppler shifts, which measure the baseline's rate."""
+"""The update by Doppler shifts, which measure the baseline's rate.
+
+Doppler that no velocity explains, as when its sign is wrong, is left out.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""How noisy single differences are: a shape from C/N0 and elevation, and a learned level."""
+"""How noisy single differences are: a shape from C/N0 and elevation, and a learned level.
+
+The shape follows the C/N0 of the last seconds, and whether the carrier is locked. The level is
+learned for the pair, and for each signal.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,10 @@
 
 An ambiguity is a single difference, so it outlives any change of reference. It also holds its
 channel's multipath and ionosphere, and so it drifts slowly about a whole number of cycles.
+
+Slips come from the receivers' flags, and from holding each phase against the others and the motion.
+The stationarity test decides those between 3 and 4.5 sigma. A phase is trusted less where the same
+signal's code shows a reflection.
 """
 
 from __future__ import annotations

@@ -2,6 +2,8 @@
 
 The length is the same fact at every epoch, and is far from linear about a vague baseline. So it
 stays out of the filter, and is applied afresh to each epoch's integer search and answer.
+
+Odometry is not used for this pair, as it may rest on this very heading.
 """
 
 from __future__ import annotations

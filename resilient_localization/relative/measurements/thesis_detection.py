@@ -1,4 +1,10 @@
-"""The outlier tests that the thesis's chapter 5 compares, on the code's innovations."""
+"""The outlier tests that the thesis's chapter 5 compares, on the code's innovations.
+
+`chi2` holds each double difference against its variance, at 3 sigma. `stationarity` compares each
+signal's last 11 and 3 innovations; variations under 4 sigma count as steady, or it would refuse
+much white noise. `combined` adds `chi2` to that where there are four or more satellites. Under
+`none`, only errors of over 1 km are left out.
+"""
 
 from __future__ import annotations
 

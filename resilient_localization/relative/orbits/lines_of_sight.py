@@ -4,6 +4,10 @@ A weak signal is tracked long before its ephemeris can be read, and a navigation
 whole constellation. Between two receivers a satellite's orbit and clock cancel: only its direction
 and its range rate are needed. That rate changes smoothly, but for A's velocity along the direction,
 so a few turns and stops tell both. The direction's error counts in proportion to the baseline.
+
+A direction is typically good to 2 degrees, and is not used where its error would pass 2 m in range.
+Finding it needs A's Doppler, six satellites with ephemerides, and epochs that coincide. A
+reflection can give a wrong one until the next turns.
 """
 
 from __future__ import annotations
