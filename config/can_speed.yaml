@@ -23,7 +23,7 @@
     # python-can's name for the kind of adapter.
     can_interface: "socketcan"
 
-    # The bus on that adapter.
+    # The bus on that adapter, or in a log that has several.
     can_channel: "can0"
 
     # Bit rate, for adapters that need one. 0: as it is set up. (0 to 8000000 bit/s)

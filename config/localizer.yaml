@@ -108,7 +108,7 @@
     # File that keeps the datum, and the pose of the parked vehicle, for the next start.
     state_file: ""
 
-    # How far ahead of their data the transforms are dated. (0 to 10 s)
+    # Seconds by which the transforms are dated ahead of their data. (0 to 10 s)
     transform_time_offset: 0.0
 
     # Name of a static UTM frame below the map. Empty: none.

@@ -41,7 +41,7 @@
     # Serial port of a receiver that sends RTCM 3 or UBX.
     raw_port: ""
 
-    # Speed of that port. (4800 to 4000000 bit/s)
+    # Baud rate of that port. (4800 to 4000000 bit/s)
     raw_baud: 115200
 
     # A recording to play instead: RINEX, RTCM 3 or UBX.

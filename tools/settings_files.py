@@ -37,13 +37,13 @@ CONFIGS = {
 
 INTRODUCTION = """# Settings
 
-The defaults need no tuning. Give a setting as a ROS parameter, in a parameter file such as
-[config/localizer.yaml](../config/localizer.yaml), or to a command as `--config FILE` or
-`--set name=value`. Names are unique, so one file with a `/**` section serves every node and
-command. Nodes read them once, at the start. A whole number will do for a real one. A value out of
-range is refused, and a misspelt name gets a suggestion.
+The defaults need no tuning. Give a setting as a ROS parameter, or to a command as `--config FILE`
+or `--set name=value`, where a list is `1,2,3`. One parameter file with a `/**` section serves every
+node and command, and a node's own section wins over it. A value out of range is refused, and a
+misspelt name gets a suggestion.
 
-`make generated` writes this page and the files in `config/` from the declarations in the source.
+`make generated` writes this page, and the parameter files in [config/](../config), which also give
+the ranges.
 """
 
 
@@ -80,15 +80,18 @@ def config(purpose: str, settings: list[Declaration]) -> str:
     return "\n".join(lines)
 
 
+def row(declared: Declaration) -> str:
+    """One setting in a table, with its choices if it has some."""
+    choices = f" One of: {allowed(declared)}." if declared.choices else ""
+    return f"| `{declared.name}` | `{shown(declared.default)}` | {declared.meaning}{choices} |"
+
+
 def section(group: type[Group]) -> str:
     """One group as a table, under the first sentence of its docstring."""
     title, _, rest = " ".join(inspect.getdoc(group).split()).partition(". ")
     lines = [f"\n## {title.rstrip('.')}\n", *([f"{rest}\n"] if rest else [])]
-    lines += ["| Name | Default | Values | Meaning |", "|---|---|---|---|"]
-    lines += [
-        f"| `{d.name}` | `{shown(d.default)}` | {allowed(d)} | {d.meaning} |"
-        for d in declarations(group)
-    ]
+    lines += ["| Name | Default | Meaning |", "|---|---|---|"]
+    lines += map(row, declarations(group))
     return "\n".join(lines) + "\n"
 
 

@@ -24,7 +24,7 @@ FIX_MESSAGES = {
 
 @dataclass(frozen=True)
 class InputSettings(Group):
-    """What the localizer is told beside its measurements."""
+    """The inputs of the localizer."""
 
     base_frame: str = setting("base_link", "The vehicle's frame, in which mountings are given.")
     calibration_file: str = setting(

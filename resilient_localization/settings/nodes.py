@@ -28,7 +28,7 @@ class NodeSettings(Group):
         "", "File that keeps the datum, and the pose of the parked vehicle, for the next start."
     )
     transform_time_offset: float = setting(
-        0.0, "How far ahead of their data the transforms are dated.", "s", (0, 10)
+        0.0, "Seconds by which the transforms are dated ahead of their data.", "s", (0, 10)
     )
     utm_frame: str = setting("", "Name of a static UTM frame below the map. Empty: none.")
 
@@ -38,7 +38,7 @@ class CanBusSettings(Group):
     """The bus that the can_speed node listens to."""
 
     can_interface: str = setting("socketcan", "python-can's name for the kind of adapter.")
-    can_channel: str = setting("can0", "The bus on that adapter.")
+    can_channel: str = setting("can0", "The bus on that adapter, or in a log that has several.")
     can_bitrate: int = setting(
         0, "Bit rate, for adapters that need one. 0: as it is set up.", "bit/s", (0, 8_000_000)
     )

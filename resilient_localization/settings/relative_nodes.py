@@ -35,5 +35,5 @@ class RawFeederSettings(Group):
     """The gnss_raw node. Give it a port or a file."""
 
     raw_port: str = setting("", "Serial port of a receiver that sends RTCM 3 or UBX.")
-    raw_baud: int = setting(115200, "Speed of that port.", "bit/s", (4800, 4_000_000))
+    raw_baud: int = setting(115200, "Baud rate of that port.", "bit/s", (4800, 4_000_000))
     raw_file: str = setting("", "A recording to play instead: RINEX, RTCM 3 or UBX.")
