@@ -42,6 +42,22 @@ def test_every_node_has_its_script_for_ros2_run_and_its_docs():
     assert [name for name in runnable_nodes() if f"`{name}`" not in page] == []
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_every_link_of_the_manual_leads_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text(encoding="utf-8")):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
 def test_the_manifest_names_every_ros_package_that_the_nodes_need():
     source = "".join(path.read_text() for path in NODES.rglob("*.py"))
     imported = set(re.findall(r"^from (\w+)\.(?:msg|srv) import", source, re.MULTILINE))
