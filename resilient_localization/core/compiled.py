@@ -33,6 +33,11 @@ def helper(function: Callable[P, R]) -> Callable[P, R]:
     return function
 
 
+def floats(array: Any) -> Any:
+    """An array in the form whose elements are quickest to reach. Compiled, that is itself."""
+    return array.tolist()
+
+
 def enable() -> bool:
     """Compile the kernels imported so far, each at its first call, and say whether numba is there.
 
@@ -42,9 +47,11 @@ def enable() -> bool:
         return False
     try:
         from numba import njit
-        from numba.extending import register_jitable
+        from numba.extending import overload, register_jitable
     except ImportError:
         return False
+    if _helpers:
+        overload(floats)(lambda array: lambda array: array)
     while _helpers:
         register_jitable(_helpers.pop())
     for kernel in _kernels:

@@ -6,6 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .geodesy import Array
 
@@ -42,6 +43,11 @@ class Layout:
         self._each += [(sigma, block) for sigma in sigmas]
         self.size += len(sigmas)
         return self.size - len(sigmas)
+
+    def blocks_of_three(self, *corners: tuple[int, int]) -> NDArray[np.intp]:
+        """The flat indices, in a square matrix, of the 3 by 3 blocks at these rows and columns."""
+        cells = [(row + i // 3, column + i % 3) for row, column in corners for i in range(9)]
+        return np.array([row * self.size + column for row, column in cells])
 
     def start_variances(self) -> Array:
         """Of each state."""

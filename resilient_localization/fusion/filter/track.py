@@ -12,13 +12,15 @@ from ...core import kalman, rotations
 from ...core.geodesy import Array
 from ...core.records import Calibration, Vector3
 from ...settings.localizer import UNSET
-from . import prediction, state
+from . import state
+from .along_ground import along_ground
 from .fix_noise import PRECISE_SIGMA_M
 from .plane import RECENTRE_M, Plane
 from .prediction import Kinematics
 from .receiver import Receiver
 from .state import ANTENNA_ARM, EAST, IMU_ARM, NORTH, PITCH, ROLL, UP, VELOCITY, YAW, YAW_BIAS
 from .step import Step
+from .strapdown import strapdown
 from .update import Fit, Innovation, updated
 
 T = TypeVar("T", bound="Track")
@@ -88,7 +90,7 @@ class Track:
     def copy(self: T) -> T:
         """An independent track."""
         twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__)
+        twin.__dict__ = self.__dict__.copy()
         return twin
 
     def advance(self, step: Step) -> None:
@@ -132,7 +134,7 @@ class Track:
         )
         shows_yaw = not self.is_still(step) or abs(tz / dt_s - self.x.item(YAW_BIAS)) > 0.05
         if self.is_strapdown:
-            self.x, self.cov, self.move, kinematics = prediction.strapdown.run(
+            self.x, self.cov, self.move, kinematics = strapdown.run(
                 self.x,
                 self.cov,
                 noise,
@@ -154,7 +156,7 @@ class Track:
                 wheel_turn_rps = 0.0
             else:
                 noise[state.TURN_RATE] *= WHEEL_TURN_SHARE
-            self.x, self.cov, self.move, kinematics = prediction.along_ground.run(
+            self.x, self.cov, self.move, kinematics = along_ground.run(
                 self.x,
                 self.cov,
                 noise,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.compiled import Kernel
+from ...core.compiled import Kernel, floats
 from ...core.geodesy import Array
 
 
@@ -34,22 +34,29 @@ def updated(
     x: Array, cov: Array, value: complex, rows: Array, noise: complex, limit: float
 ) -> tuple[float, float, float, Array, Array]:
     """A `Fit`. Beyond the limit on the NIS, the state is left as it is."""
-    roots = rows @ cov
-    spread = roots @ rows.T
-    determinant = trace = float(spread[0, 0]) + noise.real
-    first, second = value.real / sqrt(trace), 0.0
-    roots[0] /= sqrt(trace)
-    if len(rows) == 2:
-        shared, variance = float(spread[0, 1]) / sqrt(trace), float(spread[1, 1]) + noise.imag
-        own = max(variance - shared * shared, noise.imag)
-        second = (value.imag - shared * first) / sqrt(own)
-        roots[1] = (roots[1] - shared * roots[0]) / sqrt(own)
-        determinant, trace = determinant * own, trace + variance
+    cross = rows.dot(cov)
+    spread = floats(cross.dot(rows.T))
+    determinant = trace = spread[0][0] + noise.real
+    # The inverse of the Cholesky factor of the innovation's covariance is (a, 0; b, c).
+    a, b, c = 1 / sqrt(trace), 0.0, 0.0
+    if len(spread) == 2:
+        shared, variance = spread[0][1] / trace, spread[1][1] + noise.imag
+        own = max(variance - shared * spread[0][1], noise.imag)
+        c = 1 / sqrt(own)
+        b, determinant, trace = -shared * c, determinant * own, trace + variance
+    first, second = a * value.real, b * value.real + c * value.imag
     nis = first * first + second * second
     if not nis <= limit:
         return nis, determinant, trace, x, cov
-    whitened = np.array((first, second))[: len(rows)]
-    return nis, determinant, trace, x + whitened @ roots, cov - roots.T @ roots
+    if len(spread) == 2:
+        mix = np.array((a * first + b * second, c * second, a, 0.0, b, c, -a, 0.0, -b, -c))
+    else:
+        mix = np.array((a * first, a, -a))
+    # The correction, and two roots whose product is the exactly symmetric loss of covariance.
+    parts = mix.reshape(-1, len(spread)).dot(cross)
+    after = parts[1 : len(spread) + 1].T.dot(parts[len(spread) + 1 :])
+    after += cov
+    return nis, determinant, trace, x + parts[0], after
 
 
 @Kernel

@@ -45,7 +45,7 @@ class Bank:
     def copy(self) -> Bank:
         """An independent bank."""
         twin = object.__new__(Bank)
-        twin.__dict__.update(self.__dict__)
+        twin.__dict__ = self.__dict__.copy()
         return twin
 
     def advance(self, step: Step) -> None:

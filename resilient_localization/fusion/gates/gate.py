@@ -68,7 +68,7 @@ class Gate:
     def copy(self: G) -> G:
         """An independent gate."""
         twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__)
+        twin.__dict__ = self.__dict__.copy()
         twin.bank = self.bank.copy()
         return twin
 
