@@ -80,15 +80,9 @@ def localized(records: Iterable[Record], gate: str = "resilient") -> list[Record
 
 def increments_of(records: Iterable[Record]) -> list[Increment]:
     """The IMU's and the wheels' means at `RATE_HZ`."""
-    preintegrator, increments = Preintegrator(Settings(rate_hz=RATE_HZ)), []
-    for record in records:
-        if isinstance(record, SpeedSample):
-            preintegrator.add_speed(record)
-        elif isinstance(record, ImuSample):
-            increments.append(preintegrator.add_imu(record))
-    return [
-        increment for increment in increments if increment and not np.isnan(increment.rate_rps[2])
-    ]
+    samples = (each for each in records if isinstance(each, ImuSample | SpeedSample))
+    summed = Preintegrator(Settings(rate_hz=RATE_HZ)).add_all(samples)
+    return [each for each in summed if type(each) is Increment and not np.isnan(each.rate_rps[2])]
 
 
 def drift_rms_m(drive: Drive, t: Sequence[float], track_odom_m: Array) -> Array:

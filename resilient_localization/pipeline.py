@@ -10,15 +10,12 @@ from .core.records import (
     AntennaMounting,
     Calibration,
     Course,
-    Fix,
     ImuMounting,
-    ImuSample,
     Increment,
     JudgedFix,
     Notice,
     Record,
     Restart,
-    SpeedSample,
 )
 from .fusion.filter.track import Track
 from .fusion.stage import GateStage
@@ -26,6 +23,7 @@ from .health.screening import Screen
 from .motion.attitude import AttitudeStage
 from .motion.dead_reckoning import DeadReckoningStage
 from .motion.gyro_bias import GyroBiasStage
+from .motion.preintegration import Preintegrator
 from .settings.localizer import Settings
 
 
@@ -40,8 +38,7 @@ class Localizer:
         self._settings = settings or Settings()
         self._calibration = calibration
         self._mountings: dict[type, Record] = {}
-        self._screen = Screen(self._settings)
-        self._start()
+        self.reset()
 
     def add(self, record: Record) -> list[Record]:
         """Take one record, and return all that follow from it."""
@@ -50,15 +47,12 @@ class Localizer:
     def add_all(self, records: Iterable[Record]) -> list[Record]:
         """The same for many records, at less cost."""
         outputs: list[Record] = []
-        for usable in self._screen.passed(records):
-            if type(usable) is ImuSample:
-                increment = self._preintegrator.add_imu(usable)
-            elif type(usable) is SpeedSample:
-                increment = self._preintegrator.add_speed(usable)
+        # Each pass runs through all the records: code that stays in the cache is twice as quick.
+        for record in self._preintegrator.add_all(self._screen.add_all(records)):
+            if type(record) is Increment:
+                self._step(record, outputs)
             else:
-                increment = self._add_other(usable, outputs)
-            if increment:
-                self._step(increment, outputs)
+                self._add_other(record, outputs)
         return outputs
 
     def finish(self) -> list[Record]:
@@ -68,6 +62,8 @@ class Localizer:
     def reset(self) -> None:
         """Start afresh, with the same settings, mountings and saved calibration."""
         self._screen = Screen(self._settings)
+        # Separate nodes each sum the samples for themselves; here one sum serves all.
+        self._preintegrator = Preintegrator(self._settings)
         self._start()
         for mounting in list(self._mountings.values()):
             self.add(mounting)
@@ -89,7 +85,7 @@ class Localizer:
         status = self._screen.status()
         for stage in self._stages:
             status |= stage.status()
-        return status
+        return status | self._preintegrator.status()
 
     def _start(self) -> None:
         self._attitude = AttitudeStage(self._settings, self._calibration)
@@ -97,10 +93,8 @@ class Localizer:
         self._reckoning = DeadReckoningStage(self._settings, self._calibration)
         self._gate = GateStage(self._settings, self._calibration, self._track_class)
         self._stages = (self._attitude, self._bias, self._reckoning, self._gate)
-        # Separate nodes each sum the samples for themselves; here one sum serves all.
-        self._preintegrator = self._attitude.preintegrator
 
-    def _add_other(self, record: Record, outputs: list[Record]) -> Increment | None:
+    def _add_other(self, record: Record, outputs: list[Record]) -> None:
         if isinstance(record, JudgedFix | Notice):
             outputs.append(record)
         elif isinstance(record, Restart):
@@ -109,17 +103,12 @@ class Localizer:
         else:
             if isinstance(record, ImuMounting | AntennaMounting):
                 self._mountings[type(record)] = record
-                self._attitude.add(record)
             from_gate = self._gate.add(record)
             self._feed_back(from_gate)
             outputs += from_gate
-        return self._preintegrator.pass_time(record.t) if isinstance(record, Fix) else None
 
     def _step(self, increment: Increment, outputs: list[Record]) -> None:
         increment, attitude = self._attitude.step(increment)
-        if self._attitude.notices:
-            outputs += self._attitude.notices
-            self._attitude.notices = []
         odometry = self._reckoning.step(attitude)
         outputs += (increment, attitude, odometry)
         from_gate = self._gate.step(odometry, increment)

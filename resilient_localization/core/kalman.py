@@ -25,16 +25,16 @@ def corrected(
 def sigma_points(x: Array, cov: Array) -> Array:
     """2n equally weighted points, one a column. With no centre point, no weight is negative."""
     spread = np.linalg.cholesky(cov) * math.sqrt(len(x))
-    return np.hstack((spread, -spread)) + x.reshape(-1, 1)
+    return np.concatenate((spread, -spread), 1) + x.reshape(-1, 1)
 
 
 @helper
 def moments(points: Array) -> tuple[Array, Array]:
     """Mean and covariance of equally weighted columns."""
     count = points.shape[1]
-    mean = points.sum(axis=1) / count
+    mean = points.dot(np.full(count, 1 / count))
     centred = points - mean.reshape(-1, 1)
-    return mean, centred @ centred.T / count
+    return mean, centred.dot(centred.T) / count
 
 
 @helper
@@ -42,9 +42,9 @@ def conditioned(
     x: Array, cov: Array, index: int, value: float, variance: float
 ) -> tuple[Array, Array]:
     """The state and covariance after a direct measurement of one of its elements."""
-    total = cov[index, index] + variance
-    root = cov[index] / math.sqrt(total)
-    return x + cov[index] * ((value - x[index]) / total), cov - root.reshape(-1, 1) * root
+    total = float(cov[index, index]) + variance
+    root = cov[index : index + 1] / math.sqrt(total)
+    return x + cov[index] * ((value - float(x[index])) / total), cov - root.T.dot(root.copy())
 
 
 def restarted(x: Array, cov: Array, index: int, value: float, variance: float) -> None:

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from math import asin, atan2, cos, hypot, pi, sin, sqrt
 
-import numpy as np
-
 from .compiled import helper
-from .geodesy import Array
 from .records import Quaternion, Vector3
 
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
@@ -101,19 +98,6 @@ def to_rpy(q: Quaternion) -> Vector3:
         atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)),
         asin(sin_pitch),
         atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
-    )
-
-
-@helper
-def matrix(q: Quaternion) -> Array:
-    """The rotation as a matrix."""
-    x, y, z, w = q
-    return np.array(
-        (
-            (1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
-            (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
-            (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
-        )
     )
 
 

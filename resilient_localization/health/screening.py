@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from math import inf, isfinite, nan
 
 from ..core.records import (
@@ -48,46 +48,50 @@ class Screen:
 
     def add(self, record: Record) -> list[Record]:
         """Take one record, in order of arrival, and return what may go on to the stages."""
-        return list(self.passed((record,)))
+        return self.add_all((record,))
 
-    def passed(self, records: Iterable[Record]) -> Iterator[Record]:
+    def add_all(self, records: Iterable[Record]) -> list[Record]:
         """The same for many records."""
         # The hot path: what `_examine` does for an ordinary sample, without its calls.
         imu, wheels, history, clocks = self._imu, self._speed, self._history, self._clocks
         rate, force, speed = self._max_rate, self._max_force, self._max_speed
+        out: list[Record] = []
         for record in records:
             if type(record) is ImuSample:
                 t, gx, gy, gz, ax, ay, az = record
                 if (
-                    not (imu.last < t < self._routine_until and abs(gz) <= rate)
-                    or t - imu.last > STEP_S
+                    not (0 < t - imu.last <= STEP_S and t < self._routine_until and abs(gz) <= rate)
                     or abs(gx) > rate
                     or abs(gy) > rate
                     or abs(ax) > force
                     or abs(ay) > force
                     or abs(az) > force
                 ):
-                    yield from self._examine(record)
+                    out += self._examine(record)
                     continue
                 imu.last = t
                 history.imu.append(record)
             elif type(record) is SpeedSample:
-                t, speed_mps, yaw_rate = record
+                t = record.t
                 if (
-                    not (wheels.last < t < self._routine_until and abs(speed_mps) <= speed)
-                    or t - wheels.last > STEP_S
-                    or abs(yaw_rate) > values.MAX_RATE_RPS
+                    not (
+                        0 < t - wheels.last <= STEP_S
+                        and t < self._routine_until
+                        and abs(record.speed_mps) <= speed
+                    )
+                    or abs(record.yaw_rate_rps) > values.MAX_RATE_RPS
                 ):
-                    yield from self._examine(record)
+                    out += self._examine(record)
                     continue
                 wheels.last = t
                 history.speeds.append(record)
             else:
-                yield from self._examine(record)
+                out += self._examine(record)
                 continue
             if t > clocks.now:
                 clocks.now = t
-            yield record
+            out.append(record)
+        return out
 
     def finish(self) -> list[Record]:
         """The verdicts on any fixes that are still held at the end of a log."""

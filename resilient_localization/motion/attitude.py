@@ -16,8 +16,6 @@ from ..core.records import (
     ImuMounting,
     ImuSample,
     Increment,
-    Level,
-    Notice,
     Quaternion,
     Record,
     SpeedSample,
@@ -38,7 +36,7 @@ from .speed import SpeedFilter
 from .standstill import LARGEST_BIAS_RPS, Standstill, Stop
 from .yaw import Yaw
 
-STEP_S = 0.2  # covariance work runs at this period, whatever the IMU's and the outputs' rates
+STEP_S = 0.4  # covariance work runs at this period, whatever the IMU's and the outputs' rates
 YAW_GYRO_NOISE = 1e-4**2  # rad^2/s, beside the measured vibration
 WHEEL_YAW_NOISE = 0.03**2  # rad^2/s, where the wheels stand in for the gyro
 UNMEASURED_TILT_RAD = 0.1
@@ -49,13 +47,6 @@ AIDING_HOLDS_S = 2.0
 ONE_SLIP_S = 0.5  # refusals that are closer than this count as one slip
 BIAS_HELD_S = 20.0  # of course, after which the yaw gyro's bias has been learned
 FORCE_SIGMA_MPS2 = 0.05
-
-FROZEN = (
-    Level.ERROR,
-    "The IMU repeats the same values, though its stamps go on. It is left out until they change.",
-    "Check the IMU's cable and its driver.",
-)
-THAWED = (Level.OK, "The IMU's values change again.", "")
 
 
 @Kernel
@@ -70,7 +61,7 @@ class AttitudeStage:
     """Recognises the sensor set from each increment, so a sensor may fail and return."""
 
     def __init__(self, settings: Settings, calibration: Calibration | None = None) -> None:
-        self.preintegrator = Preintegrator(settings)
+        self._preintegrator = Preintegrator(settings)
         self._calibration = calibration or Calibration()
         self._bias_rps = zero_for_nan(self._calibration.gyro_bias_body_rps)
         self._standstill = Standstill()
@@ -78,7 +69,7 @@ class AttitudeStage:
         self._filter: SpeedFilter | None = None
         self._orientation = rotations.IDENTITY  # the IMU's, without the course's yaw correction
         self._mounting = rotations.IDENTITY
-        self._pending: list[tuple[Increment, Vector3]] = []
+        self._pending: list[tuple[Increment, Vector3, bool]] = []
         self._pending_s = 0.0
         self._age_s = 0.0
         self._bias_learned_s = 0.0
@@ -87,34 +78,31 @@ class AttitudeStage:
         self._stop = Stop()
         self._aiding = Aiding(-inf, nan, nan, True, nan)
         self._aided: tuple[float, float, float] | None = None  # a speed that the UKF has not had
-        self._slipping = self._frozen = False
+        self._slipping = False
         self._slips = self._restarts = 0
         self._slip_t = -inf
         self._latest: Increment | None = None
-        self.notices: list[Record] = []  # for the caller of `step` to take
 
     def add(self, record: Record) -> list[Record]:
         """Take one record, and return the increment and the attitude if it ends one."""
-        increment = None
-        if isinstance(record, ImuSample):
-            increment = self.preintegrator.add_imu(record)
-        elif isinstance(record, SpeedSample):
-            increment = self.preintegrator.add_speed(record)
-        elif isinstance(record, GyroBias):
+        outputs: list[Record] = []
+        if isinstance(record, GyroBias):
             self._bias_rps = record.bias_body_rps
         elif isinstance(record, Course):
             self.add_course(record)
         elif isinstance(record, Aiding):
             self.add_aiding(record)
-        elif isinstance(record, ImuMounting):
-            self.preintegrator.mount(record)
-        outputs: list[Record] = [*self.step(increment), *self.notices] if increment else []
-        self.notices = []
+        elif isinstance(record, ImuSample | SpeedSample | ImuMounting):
+            for each in self._preintegrator.add_all((record,)):
+                if each is not record:
+                    outputs += self.step(each) if type(each) is Increment else (each,)
         return outputs
 
     def step(self, increment: Increment) -> tuple[Increment, Attitude]:
         """Move on by one increment. Returns it too, with whether the vehicle stood still."""
         self._latest = measured = increment
+        if self._filter:
+            self._filter.carry(increment, self._orientation, self._bias_rps)
         increment = self._believed(increment)
         t, dt_s, (p, q, r), force, _, wheel_rate_rps, rate_noise, force_noise = increment[:8]
         bias_x, bias_y, bias_z = self._bias_rps
@@ -137,10 +125,10 @@ class AttitudeStage:
         if isnan(force[0]) or is_waiting:
             self._level()
         else:
-            self._pending.append((increment, (p, q, r)))
+            self._pending.append((increment, (p, q, r), standing))
             self._pending_s += dt_s
             if self._pending_s > STEP_S - dt_s / 2:
-                self._step_filter(t, standing)
+                self._step_filter(t)
         speed_mps, var_speed = (0.0, 1e-6) if standing else self._speed(increment)
 
         if self._filter:
@@ -170,7 +158,7 @@ class AttitudeStage:
             "motion": "standing" if self._standstill.standing else moving,
             "attitude_restarts": self._restarts,
             "wheel_slips": self._slips,
-            **self.preintegrator.status(),
+            **self._preintegrator.status(),
         }
         learned = self.calibration()
         for name in ("mounting_pitch_rad", "mounting_yaw_rad"):
@@ -201,15 +189,12 @@ class AttitudeStage:
     def _believed(self, increment: Increment) -> Increment:
         """The increment, less the sensors that the IMU or the gate contradict."""
         t, aiding, speed = increment.t, self._aiding, self._filter
-        if self.preintegrator.freeze.is_frozen != self._frozen:
-            self._frozen = not self._frozen
-            self.notices.append(Notice(t, "imu_frozen", *(FROZEN if self._frozen else THAWED)))
         is_aided = t - aiding.t < AIDING_HOLDS_S
         if is_aided and aiding.yaw_rate_rps == aiding.yaw_rate_rps:
             increment = increment._replace(rate_rps=NO_VECTOR, force_mps2=NO_VECTOR)
         slipping = not isnan(increment.wheel_mps) and (
             (is_aided and not aiding.wheels_sound)
-            or (speed is not None and speed.denies(increment, self._pending_s + increment.dt_s / 2))
+            or (speed is not None and speed.denies(increment))
         )
         if slipping:
             self._slips += t - self._slip_t > ONE_SLIP_S
@@ -230,7 +215,7 @@ class AttitudeStage:
             _, speed_mps, variance = self._held_speed
         else:
             speed_mps, variance = speed.speed_mps, speed.var_speed_mps2
-        push_mps2 = speed.inertial.acceleration_mps2 if speed else 0.0
+        push_mps2 = speed.push_mps2 if speed else 0.0
         return self._stop.stopped(increment, speed_mps, variance, push_mps2)
 
     def _level(self) -> None:
@@ -240,10 +225,11 @@ class AttitudeStage:
         self._orientation = rotations.from_rpy(0.0, 0.0, rotations.to_rpy(self._orientation)[2])
         self._var_tilt_rad2 = UNMEASURED_TILT_RAD**2
 
-    def _step_filter(self, t: float, standing: bool) -> None:
-        dt_s, last = self._pending_s, self._pending[-1][0]
+    def _step_filter(self, t: float) -> None:
+        dt_s, last, standing = self._pending_s, self._pending[-1][0], True
         p = q = r = fx = fy = fz = wheel_mps = 0.0
-        for increment, rate in self._pending:
+        for increment, rate, stood in self._pending:
+            standing &= stood
             share, force = increment.dt_s / dt_s, increment.force_mps2
             p, q, r = p + share * rate[0], q + share * rate[1], r + share * rate[2]
             fx, fy, fz = fx + share * force[0], fy + share * force[1], fz + share * force[2]
@@ -261,7 +247,7 @@ class AttitudeStage:
         unlearned = 4 * (START_BIAS_RPS / (1 + self._bias_learned_s / 4)) ** 2
         noise_p, noise_q, noise_r = (0.0, 0.0, 0.0) if standing else last.rate_noise
         rate_noise = (noise_p + unlearned, noise_q + unlearned, noise_r)
-        lever = self.preintegrator.imu_position_body_m
+        lever = last.imu_position_body_m
         motion = Motion(dt_s, (p, q, r), (fx, fy, fz), rate_noise, last.force_noise, lever)
         aided, self._aided = self._aided and (t - self._aided[0], *self._aided[1:]), None
         try:
@@ -288,7 +274,7 @@ class AttitudeStage:
                 wheel_mps -= self._aiding.wheel_error_mps
             return wheel_mps, variance
         if speed:
-            return speed.ahead_mps(self._pending_s - increment.dt_s / 2), speed.var_speed_mps2
+            return speed.speed_mps - speed.behind_mps, speed.var_speed_mps2
         held_t, speed_mps, variance = self._held_speed
         age_s = increment.t - held_t
         if not (age_s < UNKNOWN_SPEED_MPS / BLIND_ACCELERATION_MPS2 and variance < BLIND_MPS**2):

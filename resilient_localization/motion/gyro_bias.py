@@ -150,17 +150,11 @@ class GyroBiasStage:
 
     def add(self, record: Record) -> list[Record]:
         """Take one record, and return the bias at the end of each window."""
-        increment = None
-        if isinstance(record, ImuSample):
-            increment = self._preintegrator.add_imu(record)
-        elif isinstance(record, SpeedSample):
-            increment = self._preintegrator.add_speed(record)
-        elif isinstance(record, ImuMounting):
-            self._preintegrator.mount(record)
+        if isinstance(record, ImuSample | SpeedSample | ImuMounting):
+            summed = self._preintegrator.add_all((record,))
+            self._increments += [each for each in summed if type(each) is Increment]
         elif isinstance(record, Attitude):
             self._attitudes.append(record)
-        if increment:
-            self._increments.append(increment)
         # The two come by different topics, in either order: pair each increment with its attitude.
         outputs: list[Record] = []
         while self._increments and self._attitudes:

@@ -2,10 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from math import inf, isnan, nan, radians
 
 from ..core import rotations
-from ..core.records import ImuMounting, ImuSample, Increment, Quaternion, SpeedSample, Vector3
+from ..core.records import (
+    Fix,
+    ImuMounting,
+    ImuSample,
+    Increment,
+    Level,
+    Notice,
+    Quaternion,
+    Record,
+    Restart,
+    SpeedSample,
+    Vector3,
+)
 from ..settings.localizer import UNSET, Settings
 from .glitches import Despiker, Freeze
 
@@ -19,6 +32,13 @@ UNKNOWN_SPEED_MPS = 10.0  # the sigma of a speed that nothing measures
 BLIND_YAW_NOISE = 0.15**2  # rad^2/s, likewise
 NO_VECTOR: Vector3 = (nan, nan, nan)
 VIBRATION_PERIOD_S, VIBRATION_MEMORY_S = 0.1, 1.0
+
+FROZEN = (
+    Level.ERROR,
+    "The IMU repeats the same values, though its stamps go on. It is left out until they change.",
+    "Check the IMU's cable and its driver.",
+)
+THAWED = (Level.OK, "The IMU's values change again.", "")
 
 
 class Wheels:
@@ -76,64 +96,81 @@ class Preintegrator:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self._start()
+
+    def add_all(self, records: Iterable[Record]) -> list[Record]:
+        """The records with increments in place of the samples, and a notice if the IMU freezes."""
+        outputs: list[Record] = []
+        for record in records:
+            if type(record) is ImuSample:
+                t = record.t
+                if t >= self._next_tick_t:
+                    self._tick(record, outputs)
+                elif t > self._start_t:
+                    self._samples.append(record)
+            elif type(record) is SpeedSample:
+                self._wheels.add(record)
+                if record.t >= self._next_tick_t:
+                    self._pass_time(record.t, IMU_AWAITED_S, outputs)
+            else:
+                outputs.append(record)
+                if type(record) is Fix and record.t >= self._next_tick_t:
+                    self._pass_time(record.t, 2 * IMU_AWAITED_S, outputs)
+                elif type(record) is ImuMounting:
+                    self._mount(record)
+                elif type(record) is Restart:
+                    self._start()
+        return outputs
+
+    def status(self) -> dict[str, float | str]:
+        """How many spikes were taken out."""
+        return {"imu_spikes": self._despiker.spikes, "speed_spikes": self._wheels.spikes}
+
+    def _start(self) -> None:
+        settings = self._settings
         self._wheels = Wheels(settings.speed_scale)
-        self._despiker, self.freeze = Despiker(), Freeze()
+        self._despiker, self._freeze = Despiker(), Freeze()
         self._samples: list[ImuSample] = []
         self._start_t = self._first_t = nan
         self._next_tick_t = -inf
         self._noise = (UNSET, UNSET)
         self._noise_age_s = self._unsampled_s = 0.0
         self._mounting: Quaternion | None = None
-        self.imu_position_body_m = settings.imu_position_m
+        self._imu_body_m = settings.imu_position_m
         if settings.imu_rpy_deg != UNSET:
             self._mounting = rotations.from_rpy(*map(radians, settings.imu_rpy_deg))
 
-    def mount(self, mounting: ImuMounting) -> None:
+    def _mount(self, mounting: ImuMounting) -> None:
         """Take the parts of a mounting that the settings leave open."""
         if self._settings.imu_position_m == UNSET:
-            self.imu_position_body_m = mounting.position_body_m
+            self._imu_body_m = mounting.position_body_m
         if self._settings.imu_rpy_deg == UNSET:
             turned = mounting.rpy_rad != UNSET
             self._mounting = rotations.from_rpy(*mounting.rpy_rad) if turned else None
 
-    def status(self) -> dict[str, float | str]:
-        """How many spikes were taken out."""
-        return {"imu_spikes": self._despiker.spikes, "speed_spikes": self._wheels.spikes}
-
-    def add_imu(self, sample: ImuSample) -> Increment | None:
-        """Take an IMU sample, and return the increment that it ends."""
-        samples, t = self._samples, sample.t
-        if t < self._next_tick_t:
-            if t > self._start_t:
-                samples.append(sample)
-            return None
+    def _tick(self, sample: ImuSample, outputs: list[Record]) -> None:
+        samples, self._samples, t = self._samples, [sample], sample.t
         if not samples or t - samples[-1].t > MAX_GAP_S:
-            self._samples = [sample]
-            return self._blind_increment(t)
+            outputs += self._blind(t)
+            return
         samples.append(sample)
-        self._samples = [sample]
-        return self._blind_increment(t) if self.freeze.check(samples) else self._increment(samples)
+        was_frozen, is_frozen = self._freeze.is_frozen, self._freeze.check(samples)
+        if is_frozen != was_frozen:
+            outputs.append(Notice(t, "imu_frozen", *(FROZEN if is_frozen else THAWED)))
+        outputs += self._blind(t) if is_frozen else (self._increment(samples),)
 
-    def add_speed(self, sample: SpeedSample) -> Increment | None:
-        """Take a speed sample. While the IMU is silent, these end the increments."""
-        self._wheels.add(sample)
-        t = sample.t
-        return self.pass_time(t, IMU_AWAITED_S) if t >= self._next_tick_t else None
-
-    def pass_time(self, t: float, patience_s: float = 2 * IMU_AWAITED_S) -> Increment | None:
+    def _pass_time(self, t: float, patience_s: float, outputs: list[Record]) -> None:
         """Learn the time from another sensor, and end an increment if the IMU has fallen silent."""
-        if t < self._next_tick_t:
-            return None
         if self._samples:
             if t - self._samples[-1].t <= patience_s:
-                return None
+                return
             self._samples = []
         elif isnan(self._start_t):
             if isnan(self._first_t):
                 self._first_t = t
             if t - self._first_t <= 2 * patience_s:
-                return None
-        return self._blind_increment(t)
+                return
+        outputs += self._blind(t)
 
     def _end(self, t: float) -> float:
         dt_s, rate_hz = t - self._start_t, self._settings.rate_hz
@@ -141,15 +178,16 @@ class Preintegrator:
         self._start_t, self._next_tick_t = t, ((t * rate_hz + 0.013) // 1 + 0.987) / rate_hz
         return dt_s
 
-    def _blind_increment(self, t: float) -> Increment | None:
+    def _blind(self, t: float) -> list[Increment]:
+        """An increment without the IMU, unless time has only begun."""
         dt_s = self._end(t)
         if isnan(dt_s):
-            return None
+            return []
         self._despiker.forget()
         increment = self._with_wheels(t, dt_s, NO_VECTOR, NO_VECTOR, (UNSET, UNSET))
         if dt_s > MAX_WHEEL_GAP_S:
-            return increment._replace(wheel_mps=nan, wheel_yaw_rate_rps=nan)
-        return increment
+            return [increment._replace(wheel_mps=nan, wheel_yaw_rate_rps=nan)]
+        return [increment]
 
     def _with_wheels(
         self, t: float, dt_s: float, rate: Vector3, force: Vector3, noise: tuple[Vector3, Vector3]
@@ -166,7 +204,7 @@ class Preintegrator:
             *noise,
             wheels.period_s,
             wheels.changed,
-            self.imu_position_body_m,
+            self._imu_body_m,
         )
 
     def _increment(self, samples: list[ImuSample]) -> Increment:

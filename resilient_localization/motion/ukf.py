@@ -12,10 +12,11 @@ from math import radians
 import numpy as np
 
 from ..core import rotations
-from ..core.compiled import Kernel
+from ..core.compiled import Kernel, floats
 from ..core.geodesy import GRAVITY_MPS2, Array
 from ..core.kalman import conditioned, moments, sigma_points
 from ..core.layout import Layout
+from ..core.matrix3 import of_rotation, scaled, skew, transposed
 from ..core.records import Quaternion, Vector3
 
 STATE = Layout()
@@ -31,7 +32,8 @@ TILT_Y, SIZE = TILT_X + 1, STATE.size
 # The kernel appends the velocity over the ground, so that each part becomes a direct measurement.
 FORWARD, SIDEWAYS, VERTICAL = range(SIZE, SIZE + 3)
 
-ABSURD, SLOW_NOISE = STATE.limits(), STATE.walks()
+
+ABSURD, SLOW_NOISE = STATE.limits(), np.diag(STATE.walks())
 
 
 @Kernel
@@ -74,37 +76,37 @@ def step(
     `to_body` turns level axes into the IMU's at the middle of the step, and `half_turn_back` is the
     inverse of half the step's rotation. Noises are squared densities on the IMU's axes.
     """
-    level_to_body, back = rotations.matrix(to_body), rotations.matrix(half_turn_back)
-    cov = cov[:SIZE, :SIZE] + np.diag(SLOW_NOISE * dt_s)
+    level, back = of_rotation(to_body), of_rotation(half_turn_back)
+    vx, vy, vz = floats(x[VELOCITY : VELOCITY + 3])
+    cov = cov[:SIZE, :SIZE] + SLOW_NOISE * dt_s
     # The same gyro noise tilts the axes and turns the velocity on them.
-    vx, vy, vz = x[VELOCITY], x[VELOCITY + 1], x[VELOCITY + 2]
-    by_gyro = np.empty((3, 5))
-    by_gyro[:, :2] = level_to_body[:, :2]
-    by_gyro[:, 2:] = np.array(((0.0, vz, -vy), (-vz, 0.0, vx), (vy, -vx, 0.0)))
-    cov[:5, :5] += (by_gyro.T * (np.array(tilt_noise) * dt_s)).copy() @ by_gyro
+    by_gyro = np.array(transposed(level)[:6] + skew((vx, vy, vz), 1.0)).reshape(5, 3)
+    cov[:5, :5] += (by_gyro * np.array(tilt_noise)).dot(by_gyro.T) * dt_s
     for axis in range(3):
         cov[VELOCITY + axis, VELOCITY + axis] += force_noise[axis] * dt_s
 
     points = np.empty((SIZE + 3, 2 * SIZE))
-    points[:SIZE] = sigma_points(x[:SIZE].copy(), cov)
+    points[:SIZE] = sigma_points(x[:SIZE], cov)
     sines, cosines = np.sin(points[:2]), np.cos(points[:2])
     up = np.empty((3, 2 * SIZE))
     up[0], up[1], up[2] = -sines[1], sines[0] * cosines[1], cosines[0] * cosines[1]
     force = np.array(force_mps2).reshape(3, 1) - points[FORCE_BIAS : FORCE_BIAS + 3]
-    half_gain = (force - GRAVITY_MPS2 * (level_to_body @ up)) * (dt_s / 2)
+    gravity = np.array(scaled(level, GRAVITY_MPS2)).reshape(3, 3).dot(up)
+    half_gain, turned_back = (force - gravity) * (dt_s / 2), np.array(back).reshape(3, 3)
     # A body that pitches on its springs keeps its direction of travel. Read as a climb, that would
     # argue for an ever lower speed, so the vertical channel is told nothing of the speed's spread.
     spread = points[VELOCITY] - vx
-    middle = back @ points[VELOCITY : VELOCITY + 3] + half_gain
-    middle[2] -= back[2, 0] * spread
-    points[VELOCITY : VELOCITY + 3] = back @ (middle + half_gain)
-    points[VELOCITY + 2] -= back[2, 0] * spread
+    middle = turned_back.dot(points[VELOCITY : VELOCITY + 3]) + half_gain
+    middle[2] -= back[6] * spread
+    points[VELOCITY : VELOCITY + 3] = turned_back.dot(middle + half_gain)
+    points[VELOCITY + 2] -= back[6] * spread
 
     base = middle - np.array(lever_speed_mps).reshape(3, 1)
+    forward, left, rise, yaw = base[0], base[1], base[2], points[MOUNT_YAW]
     pitch = points[MOUNT_PITCH] - points[SQUAT] * acceleration_mps2
-    points[FORWARD] = base[0] - points[MOUNT_YAW] * base[1] + pitch * base[2]
-    points[SIDEWAYS] = base[1] + points[MOUNT_YAW] * base[0] - points[LEVER_X] * rate_rps[2]
-    points[VERTICAL] = base[2] - pitch * (base[0] - spread)
+    points[FORWARD] = forward - yaw * left + pitch * rise
+    points[SIDEWAYS] = left + yaw * forward - points[LEVER_X] * rate_rps[2]
+    points[VERTICAL] = rise - pitch * (forward - spread)
 
     x, cov = moments(points)
     x, cov = conditioned(x, cov, SIDEWAYS, 0.0, sliding_variances[0])
