@@ -8,14 +8,10 @@ tells when that is.
 from __future__ import annotations
 
 from collections import deque
-from math import exp, inf, isnan, nan, radians
-
-import numpy as np
+from math import exp, isnan, nan, radians
 
 from ..core import rotations
-from ..core.compiled import Kernel
-from ..core.geodesy import Array
-from ..core.kalman import conditioned
+from ..core.matrix3 import applied, times, transposed
 from ..core.records import (
     Attitude,
     Calibration,
@@ -54,42 +50,11 @@ ANGLE, BIAS, DRIFT = range(3)
 _Reading = tuple[Increment, Vector3]  # with the attitude's rate
 
 
-@Kernel
-def _track(
-    x: Array, cov: Array, dt_s: float, gained_rad: float, noise: float, hold_rad2: float
-) -> tuple[Array, Array, float]:
-    """One axis over one window. ANGLE is how far the gyro ran ahead, less the bias's share.
-
-    The last result is an angle too large to be believed, which was set aside.
-    """
-    move = np.array(((1.0, dt_s, dt_s * dt_s / 2), (0.0, 1.0, dt_s), (0.0, 0.0, 1.0)))
-    x = move @ x
-    cov = move @ cov @ move.T + np.diag(np.array((noise, BIAS_NOISE, DRIFT_NOISE)) * dt_s)
-    x[ANGLE] -= gained_rad
-    aside_rad = 0.0
-    if hold_rad2 < inf:
-        if x[ANGLE] ** 2 > 16 * (cov[ANGLE, ANGLE] + hold_rad2):  # a correction is no rotation
-            aside_rad = -x[ANGLE]
-            x[ANGLE], cov[ANGLE, :], cov[:, ANGLE] = 0.0, 0.0, 0.0
-            cov[ANGLE, ANGLE] = hold_rad2
-        else:
-            x, cov = conditioned(x, cov, ANGLE, 0.0, hold_rad2)
-    return x, cov, aside_rad
-
-
-def _unknown(saved_rps: float) -> tuple[Array, Array]:
-    """An axis's state before any measurement."""
-    bias_rps, sigma_rps = (
-        (0.0, START_SIGMA_RPS) if isnan(saved_rps) else (saved_rps, SAVED_SIGMA_RPS)
-    )
-    return np.array([0.0, bias_rps, 0.0]), np.diag(
-        [UNKNOWN_RAD2, sigma_rps**2, DRIFT_SIGMA_RPS2**2]
-    )
-
-
 class _Axis:
+    """A Kalman filter. The angle is how far the gyro ran ahead, less the bias's share."""
+
     def __init__(self, saved_rps: float) -> None:
-        self.x, self.cov = _unknown(saved_rps)
+        self._start(saved_rps)
         self._surprises: list[tuple[float, float]] = []  # time and angle, all of one sign
 
     def drive(
@@ -98,28 +63,56 @@ class _Axis:
         held = var_rad2 < LOOSEST_HOLD_RAD2
         if not held:  # a drift that nothing confirms is not carried on
             self.x[DRIFT] *= exp(-dt_s / DRIFT_LASTS_S)
-        hold_rad2 = var_rad2 * ERROR_LASTS_S / dt_s + 1e-8 if held else inf
-        self.x, self.cov, aside_rad = _track.run(
-            self.x, self.cov, dt_s, gained_rad, noise, hold_rad2
-        )
+        self._predict(dt_s, gained_rad, noise)
+        if held:
+            hold_rad2, angle_rad = var_rad2 * ERROR_LASTS_S / dt_s + 1e-8, self.x[ANGLE]
+            if angle_rad**2 > 16 * (
+                self.cov[ANGLE][ANGLE] + hold_rad2
+            ):  # a correction, no rotation
+                self.x[ANGLE], self.cov[ANGLE] = 0.0, [hold_rad2, 0.0, 0.0]
+                self.cov[BIAS][ANGLE] = self.cov[DRIFT][ANGLE] = 0.0
+                self._surprised(t, -angle_rad, 15.0)
+            else:
+                self._observe(ANGLE, 0.0, hold_rad2)
         if var_rad2 > 1.0:
             self.forget_angle()
-        if aside_rad:
-            self._surprised(t, aside_rad, 15.0)
         if abs(self.x[BIAS]) > ABSURD_RPS:
-            self.x, self.cov = _unknown(nan)
+            self._start(nan)
 
     def stand(self, t: float, dt_s: float, rate_rps: float, noise: float) -> None:
-        self.x, self.cov, _ = _track.run(self.x, self.cov, dt_s, self.x[BIAS] * dt_s, 0.0, inf)
+        self._predict(dt_s, self.x[BIAS] * dt_s, 0.0)
         miss_rps, variance = rate_rps - self.x[BIAS], (noise + STANDING_NOISE) / dt_s
-        known_rps2 = self.cov[BIAS, BIAS]
+        known_rps2 = self.cov[BIAS][BIAS]
         if known_rps2 < SAVED_SIGMA_RPS**2 and miss_rps**2 > 16 * (known_rps2 + variance):
             self._surprised(t, miss_rps * dt_s, 1.5 * WINDOW_S)  # or someone is climbing in
         else:
-            self.x, self.cov = conditioned(self.x, self.cov, BIAS, rate_rps, variance)
+            self._observe(BIAS, rate_rps, variance)
 
     def forget_angle(self) -> None:
-        self.cov[ANGLE, ANGLE] = max(self.cov[ANGLE, ANGLE], UNKNOWN_RAD2)
+        self.cov[ANGLE][ANGLE] = max(self.cov[ANGLE][ANGLE], UNKNOWN_RAD2)
+
+    def _start(self, saved_rps: float) -> None:
+        var_rps2 = (START_SIGMA_RPS if isnan(saved_rps) else SAVED_SIGMA_RPS) ** 2
+        self.x = [0.0, 0.0 if isnan(saved_rps) else saved_rps, 0.0]
+        self.cov = [[UNKNOWN_RAD2, 0.0, 0.0], [0.0, var_rps2, 0.0], [0.0, 0.0, DRIFT_SIGMA_RPS2**2]]
+
+    def _predict(self, dt_s: float, gained_rad: float, noise: float) -> None:
+        move = (1.0, dt_s, dt_s * dt_s / 2, 0.0, 1.0, dt_s, 0.0, 0.0, 1.0)
+        (angle, bias, drift), ((a, b, c), (_, d, e), (_, _, f)) = self.x, self.cov
+        self.x = [*applied(move, (angle - gained_rad, bias, drift))]
+        a, b, c, _, d, e, _, _, f = times(
+            times(move, (a, b, c, b, d, e, c, e, f)), transposed(move)
+        )
+        a, d, f = a + noise * dt_s, d + BIAS_NOISE * dt_s, f + DRIFT_NOISE * dt_s
+        self.cov = [[a, b, c], [b, d, e], [c, e, f]]
+
+    def _observe(self, index: int, value: float, variance: float) -> None:
+        p, q, r = cross = self.cov[index].copy()
+        total, miss = cross[index] + variance, value - self.x[index]
+        for state, row in enumerate(self.cov):
+            gain = cross[state] / total
+            self.x[state] += gain * miss
+            row[:] = row[0] - gain * p, row[1] - gain * q, row[2] - gain * r
 
     def _surprised(self, t: float, angle_rad: float, within_s: float) -> None:
         """One surprise is an outlier. A row of them in one direction is a change of the bias."""
@@ -130,7 +123,7 @@ class _Axis:
         if len(row) >= SURPRISES_IN_A_ROW:
             change_rps = sum(angle for _, angle in row[1:]) / (t - row[0][0])
             self.x[BIAS] += change_rps
-            self.cov[BIAS, BIAS] += change_rps**2
+            self.cov[BIAS][BIAS] += change_rps**2
             row.clear()
 
 
@@ -192,14 +185,14 @@ class GyroBiasStage:
     def calibration(self) -> Calibration:
         """The bias of each axis that has been measured."""
         x, y, z = (
-            axis.x.item(BIAS) if axis.cov[BIAS, BIAS] < (2 * SAVED_SIGMA_RPS) ** 2 else nan
+            axis.x[BIAS] if axis.cov[BIAS][BIAS] < (2 * SAVED_SIGMA_RPS) ** 2 else nan
             for axis in self._axes
         )
         return Calibration(gyro_bias_body_rps=(x, y, z))
 
     def _bias_rps(self) -> Vector3:
         x, y, z = self._axes
-        return x.x.item(BIAS), y.x.item(BIAS), z.x.item(BIAS)
+        return x.x[BIAS], y.x[BIAS], z.x[BIAS]
 
     def _close(self) -> GyroBias | None:
         start, end, window = self._start, self._last, self._window

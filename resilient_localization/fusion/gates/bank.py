@@ -14,9 +14,9 @@ from ..filter.measurements.base import Measurement
 from ..filter.state import EAST, NORTH, SLIDE, VELOCITY, YAW
 from ..filter.step import Step
 from ..filter.track import Track
-from ..filter.update import alike
+from ..filter.update import Fit, Innovation, alike
 from . import faults, headings
-from .branching import FORGOTTEN_YOUNG, Branching, Child
+from .branching import FORGOTTEN_YOUNG, SURPRISE, Branching, Child
 from .faults import Hypothesis
 from .modes import Mode
 
@@ -74,6 +74,14 @@ class Bank:
         No hypothesis takes a measurement whose NIS is over the limit. The first row must leave it
         out, so that one always can go on.
         """
+        if len(self.hypotheses) == 1 and not (only := self.hypotheses[0]).faults:
+            track = measurement.prepared(only.track)
+            innovation = measurement.innovation(track)
+            fit = track.fit(innovation, limit)
+            if fit.nis <= limit and fit.nis <= SURPRISE and not measurement.drift_s(track):
+                taken = _corrected(only, track, measurement, innovation, fit)
+                self.hypotheses, self.nis = (taken,), fit.nis
+                return Child(0.0, taken, innovation, fit, fit.nis, only, None)  # nothing to weigh
         branching = Branching(measurement, limit, self.max_offset_s)
         children = branching.children(self.hypotheses, rows, self._log_prior)
         self.nis, best = branching.nis, children[0]
@@ -91,11 +99,11 @@ class Bank:
         corrected = []
         for each in self.hypotheses:
             if not (each.faults and each.fault(unless)):
-                track = measurement.prepared(each.track).copy()
+                track = measurement.prepared(each.track)
                 innovation = measurement.innovation(track)
-                track.take(fit := track.fit(innovation, limit))
-                measurement.learn(track, innovation, fit)
-                each = Hypothesis(track, *each[1:])
+                each = _corrected(
+                    each, track, measurement, innovation, track.fit(innovation, limit)
+                )
             corrected.append(each)
         self.hypotheses = corrected
 
@@ -108,6 +116,15 @@ class Bank:
     def _count(self, row: Mode, t: float) -> float:
         count, then_t = self._recent.get(row.name, (0.0, t))
         return count * exp((then_t - t) / RECURS_S)
+
+
+def _corrected(
+    parent: Hypothesis, track: Track, measurement: Measurement, innovation: Innovation, fit: Fit
+) -> Hypothesis:
+    track = track.copy()
+    track.take(fit)
+    measurement.learn(track, innovation, fit)
+    return Hypothesis(track, parent.weight, parent.faults, parent.event, parent.event_t)
 
 
 def _taken(child: Child, measurement: Measurement, weight: float) -> Hypothesis:

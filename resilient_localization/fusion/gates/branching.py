@@ -41,6 +41,7 @@ class Branching:
         self.nis = 0.0  # against the leader
         self._measurement, self._limit, self._max_offset_s = measurement, limit, max_offset_s
         self._children: list[Child] = []
+        self._top = -inf  # the heaviest one's weight
 
     def children(
         self,
@@ -55,16 +56,22 @@ class Branching:
             if parent is hypotheses[0]:
                 self.nis = fit.nis
             if measurement.sensor not in ready.track.left_out:
-                is_surprised = not fit.nis <= self._limit
-                is_surprised |= measurement.surprise(ready.track, fit) > SURPRISE
+                is_surprised = not (fit.nis <= self._limit and fit.nis <= SURPRISE)
                 drift_s = 0.0 if is_surprised else measurement.drift_s(ready.track)
                 if is_surprised or drift_s:
                     surprised.append((parent, ready, innovation, fit, drift_s))
+        priors = [log_prior(row, measurement) for row in rows] if surprised else []
         for parent, ready, innovation, fit, drift_s in surprised:
             onset_s = drift_s or min(measurement.span_s, faults.ONSET_S)
-            for row in rows:
+            # Most children can be ruled out unmade. None fits better than with no innovation.
+            at_best = parent.weight - measurement.weight * log(fit.determinant) / 2
+            for row, prior in zip(rows, priors, strict=True):
+                if row.walk and ready.faults:
+                    prior = max(prior, _growing(row, ready, measurement))
+                is_hopeless = at_best + prior < self._top + FORGOTTEN_YOUNG
+                if is_hopeless and measurement.sensor not in row.leaves_out:
+                    continue
                 if self._is_possible(row, ready, bool(drift_s)):
-                    prior = log_prior(row, measurement)
                     self._branch(row, prior, parent, ready, innovation, fit, onset_s)
         if len(self._children) > 1:
             self._children.sort(key=lambda child: -child.weight)
@@ -131,14 +138,7 @@ class Branching:
                     _outlying(fit, innovation), prior, parent, innovation, None, 0.0, parent, row
                 )
             return
-        current = ready.fault(row.sensor)
-        if current and row.walk and current.mode.holds == row.holds:  # a fault that holds may grow
-            every_s = LEAPS_S if current.is_offset and current.mode.walk else row.lasts_s
-            prior = max(prior, log(min(measurement.span_s / every_s, 0.5)))
-        # Most children can be ruled out unmade. None fits better than with no innovation at all.
-        least = max(child.weight for child in self._children) + FORGOTTEN_YOUNG - parent.weight
-        if prior - measurement.weight * log(fit.determinant) / 2 < least:
-            return
+        current, least = ready.fault(row.sensor), self._top + FORGOTTEN_YOUNG - parent.weight
         signature = signatures.fitted(row, ready.track, innovation, onset_s) if row.moves else None
         if signature and not (current and current.mode.holds != row.holds and row.lasts_s):
             growth = 1 + signature.seen2 / fit.trace
@@ -178,7 +178,18 @@ class Branching:
         row: Mode | None,
     ) -> None:
         weight = parent.weight + prior + self._measurement.weight * score
+        if weight > self._top:
+            self._top = weight
         self._children.append(Child(weight, child, innovation, fit, nis, parent, row))
+
+
+def _growing(row: Mode, ready: Hypothesis, measurement: Measurement) -> float:
+    """The log prior of a fault that holds already, and grows by this row."""
+    current = ready.fault(row.sensor)
+    if not (current and current.mode.holds == row.holds):
+        return -inf
+    every_s = LEAPS_S if current.is_offset and current.mode.walk else row.lasts_s
+    return log(min(measurement.span_s / every_s, 0.5))
 
 
 def _is_sure_of_speed(row: Mode, ready: Hypothesis) -> bool:

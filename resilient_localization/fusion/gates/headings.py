@@ -14,6 +14,7 @@ from ..filter.state import YAW
 from ..filter.step import Step
 from ..filter.track import UNKNOWN_RAD2
 from ..filter.update import Innovation
+from .branching import FORGOTTEN_YOUNG
 from .faults import Hypothesis
 
 SECTORS = 8
@@ -88,9 +89,11 @@ def _split(parent: Hypothesis) -> list[Hypothesis]:
     odds = [exp(-(turn**2) / variance / 2) if variance < UNIFORM_RAD2 else 1.0 for turn in turns]
     children = []
     for turn_rad, odd in zip(turns, odds, strict=True):
+        weight = parent.weight + log(odd / sum(odds))
+        if weight < FORGOTTEN_YOUNG:
+            continue
         track = parent.track.copy()
         value = complex(turn_rad * (variance + noise) / variance)
         track.take(track.fit(Innovation(value, ROWS, complex(noise))))
-        weight = parent.weight + log(odd / sum(odds))
         children.append(parent._replace(track=track, weight=weight, event_t=track.t))
     return children

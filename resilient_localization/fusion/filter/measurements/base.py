@@ -31,19 +31,15 @@ class Measurement:
         """The measurement less what the track expects, with the Jacobian and the noise."""
         raise NotImplementedError
 
-    def surprise(self, track: Track, fit: Fit) -> float:
-        """How strongly it hints at a fault, on the scale of the NIS."""
-        return fit.nis
-
     def drift_s(self, track: Track) -> float:
         """For how long the innovations have hinted at a fault, though none was a surprise."""
         return 0.0
 
     def learn(self, track: Track, innovation: Innovation, fit: Fit) -> None:
         """Let a track that has taken it learn whether the sensor is noisier than was assumed."""
-        level = track.levels.get(self.sensor, 1.0)
-        excess = min(fit.nis / len(innovation.rows), 9.0) - 1
+        level, excess = track.levels.get(self.sensor, 1.0), fit.nis / len(innovation.rows) - 1
         if excess > 0 or level > 1:
+            excess = min(excess, 8.0)
             level *= 1 + min(self.span_s, 1.0) / (RISES_S if excess > 0 else FALLS_S) * excess
             track.levels = {**track.levels, self.sensor: max(1.0, min(level, MOST_LEVEL))}
 
