@@ -95,7 +95,7 @@ class Localizer:
         self._stages = (self._attitude, self._bias, self._reckoning, self._gate)
 
     def _add_other(self, record: Record, outputs: list[Record]) -> None:
-        if isinstance(record, JudgedFix | Notice):
+        if type(record) in (JudgedFix, Notice):
             outputs.append(record)
         elif isinstance(record, Restart):
             outputs += [*self._gate.finish(), record]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from math import nan
+from operator import attrgetter
 from typing import NamedTuple
 
 from ..core.records import Fix, HeadingSample, Increment, RouteLine
@@ -18,6 +19,8 @@ STEP_S = 0.3  # covariance work runs at each measurement, and at least this ofte
 SAME_TIME_S = 0.002
 NEAR_S = 0.06  # a heading or a route line this soon after a step is taken with no step of its own
 TOO_EARLY = "comes before the first IMU or wheel data"
+
+_stamp = attrgetter("t")
 
 
 class _Snapshot(NamedTuple):
@@ -70,9 +73,10 @@ class Sequencer:
         t = record.t
         if t < max(self._snapshots[0].t, self.now_t - self._keep_s):
             return f"arrived {self.now_t - t:.1f} s late" if t >= self._start_t else TOO_EARLY
-        first, index = (find(self._timed, t, key=_stamp) for find in (bisect_left, bisect_right))
-        if any(type(each) is type(record) for each in self._timed[first:index]):
-            return "repeats the stamp of an earlier fix"
+        index = bisect_right(self._timed, t, key=_stamp)
+        for each in self._timed[bisect_left(self._timed, t, key=_stamp) : index]:
+            if type(each) is type(record):
+                return "repeats the stamp of an earlier fix"
         self._timed.insert(index, record)
         if type(record) is Fix:
             self._fresh.add(t)
@@ -145,7 +149,3 @@ class Sequencer:
             old = bisect_left(self._timed, snapshots[0].t, key=_stamp)
             del self._timed[:old]
             self._next -= old
-
-
-def _stamp(item: Timed | _Snapshot) -> float:
-    return item.t

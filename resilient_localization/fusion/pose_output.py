@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from cmath import rect
 from collections.abc import Sequence
-from math import cos, nan, pi, sin, sqrt
+from math import cos, nan, pi, sin, sqrt, tau
 
 from ..core import rotations
 from ..core.geodesy import GRAVITY_MPS2
@@ -49,31 +49,44 @@ class PoseOutput:
     def __init__(self, hypotheses: Sequence[Hypothesis], used_fix: Fix | None) -> None:
         self.hypotheses, leader = hypotheses, hypotheses[0]
         self._track = track = leader.track
-        self._x = x = track.x.tolist()
+        x = track.x.tolist()
         self._t, self._fix = track.t, used_fix
         self.heading_known = headings.is_known(hypotheses)
         self._var_yaw_rad2 = headings.variance_rad2(hypotheses)
         self._latency_s = fix_latency_s(track)
+        delay_s = x[state.IMU_DELAY]
+        self._lead_s, self._turn_lead_s = delay_s + self._latency_s, track.has_gyro * delay_s
+        # The speed is on the clock of the sensor that gives it.
+        wheels_s = track.has_wheels * (delay_s + x[state.WHEEL_DELAY])
+        self._speed_lead_s = delay_s if track.has_force else wheels_s
+        self._bias_rps, self._scale = (
+            x[state.GYRO_BIAS : state.FORCE_BIAS],
+            1 / abs(x[state.WHEEL_GAIN]),
+        )
+        self._mount_yaw_rad = x[state.MOUNT_YAW]
         self._place_m, self._height_m = leader.position_m(), x[state.UP]
         self._yaw_rad, self._rate_rps = x[state.YAW], track.kinematics.rate_rps[2]
         roll, pitch = x[state.ROLL], x[state.PITCH]
-        sr, cr, sp, self._cp = sin(roll), cos(roll), sin(pitch), cos(pitch)
+        sr, cr, sp, cp = sin(roll), cos(roll), sin(pitch), cos(pitch)
         vx, vy, vz = x[state.VELOCITY : state.ROLL]
         up = sr * vy + cr * vz
-        self._velocity_mps = complex(self._cp * vx + sp * up, cr * vy - sr * vz)
-        self._speed_mps = track.speed()[0] - self._velocity_mps.real  # what base_link has more
-        self._climb_mps = self._cp * up - sp * vx
+        self._velocity_mps = complex(cp * vx + sp * up, cr * vy - sr * vz)
+        speed_mps, var_speed_mps2 = track.speed()
+        self._speed_mps = speed_mps - self._velocity_mps.real  # what base_link has more
+        self._climb_mps = cp * up - sp * vx
         bias = complex(x[state.FORCE_BIAS], x[state.FORCE_BIAS + 1])
-        self._at_rest_mps2 = GRAVITY_MPS2 * complex(-sp, sr * self._cp) + bias
+        self._at_rest_mps2 = GRAVITY_MPS2 * complex(-sp, sr * cp) + bias
         self._push_mps2 = complex(*track.kinematics.acceleration_mps2[:2])
-        self._arm_m = track.pair(state.ANTENNA_ARM) - track.pair(state.IMU_ARM)
+        self._swing_m = 1j * (track.pair(state.ANTENNA_ARM) - track.pair(state.IMU_ARM))
 
         reach_m, far_m = integrity.reach(hypotheses)
         east, north, cov = track.level_covariance_m2()
         unseen_m2 = integrity.unseen_m2(track)
         if not self.heading_known:  # base_link may be on any side of the antenna
             unseen_m2 += abs(complex(*track.antenna_body_m[:2])) ** 2 * min(self._var_yaw_rad2, 0.5)
-        east, north = east + unseen_m2, north + unseen_m2
+        speed2 = abs(self._velocity_mps) ** 2
+        level_m2 = unseen_m2 + speed2 * (LATENCY_SHARE * self._latency_s) ** 2
+        east, north = east + level_m2, north + level_m2
         self._reach_m, self._worst_m2 = reach_m, largest_variance(east, north, cov)
         # The farthest likely place lies under three sigmas away.
         self._spread_m2 = (
@@ -82,60 +95,67 @@ class PoseOutput:
             cov + far_m.real * far_m.imag / 8,
         )
         self._var_up_m2 = track.cov.item(state.UP, state.UP) + 4 * unseen_m2
-        self._var_speed_mps2 = track.cov.item(state.VELOCITY, state.VELOCITY)
+        self._var_velocity_mps2 = var_speed_mps2 + speed2 * min(self._var_yaw_rad2, 1.0)
 
     def carry(self, increment: Increment) -> None:
         """Move on to the increment's end."""
-        track, x, dt_s = self._track, self._x, increment.t - self._t
-        (p, q, r), velocity_mps, push_mps2 = increment.rate_rps, self._velocity_mps, 0j
-        lead_s = dt_s / 2 + track.has_gyro * x[state.IMU_DELAY]
-        r = r - x[state.YAW_BIAS] if track.has_gyro and r == r else self._rate_rps
-        if track.is_strapdown and (force := complex(*increment.force_mps2[:2])) == force:
-            tilting = GRAVITY_MPS2 * complex(x[state.GYRO_BIAS + 1] - q, p - x[state.GYRO_BIAS])
-            self._at_rest_mps2 += tilting * dt_s
-            push_mps2 = force - self._at_rest_mps2 + tilting * dt_s / 2 - 1j * r * velocity_mps
-        elif dt_s < 0.5:
-            push_mps2 = self._push_mps2
+        track, t, (p, q, r) = self._track, increment.t, increment.rate_rps
+        dt_s, velocity_mps, (bias_p, bias_q, bias_r) = (
+            t - self._t,
+            self._velocity_mps,
+            self._bias_rps,
+        )
+        r = r - bias_r if track.has_gyro and r == r else self._rate_rps
+        fx, fy, _ = increment.force_mps2
+        if track.is_strapdown and fx + fy == fx + fy:
+            tilted_mps2 = complex(bias_q - q, p - bias_p) * (GRAVITY_MPS2 * dt_s)
+            push_mps2 = (
+                complex(fx, fy) - self._at_rest_mps2 - tilted_mps2 * 0.5 - 1j * r * velocity_mps
+            )
+            self._at_rest_mps2 += tilted_mps2
+        else:
+            push_mps2 = self._push_mps2 if dt_s < 0.5 else 0j
         if push_mps2 != push_mps2 or (increment.standing and not track.left_out):
             push_mps2 = 0j
-        mean_mps = velocity_mps + push_mps2 * dt_s / 2 + 1j * r * self._arm_m
-        self._place_m += rect(dt_s, self._yaw_rad + r * lead_s) * mean_mps
-        if track.has_force or track.has_wheels:  # the speed is on that sensor's clock
-            delay_s = x[state.IMU_DELAY] + (0.0 if track.has_force else x[state.WHEEL_DELAY])
-            self._place_m += rect(dt_s * delay_s, self._yaw_rad) * push_mps2
-        self._height_m += self._climb_mps * dt_s
+        mean_mps = velocity_mps + push_mps2 * (dt_s / 2 + self._speed_lead_s) + self._swing_m * r
+        self._place_m += rect(dt_s, self._yaw_rad + r * (dt_s / 2 + self._turn_lead_s)) * mean_mps
         self._velocity_mps += push_mps2 * dt_s
-        self._t, self._yaw_rad, self._rate_rps = increment.t, self._yaw_rad + r * dt_s, r
+        self._t, self._yaw_rad, self._rate_rps = t, self._yaw_rad + r * dt_s, r
 
     def pose(self, odometry: LocalOdometry) -> Pose:
         """The pose that goes with this odometry, once `carry` has reached its stamp."""
-        track, x, t, fix = self._track, self._x, odometry.t, self._fix
-        lead_s, late_s = x[state.IMU_DELAY] + self._latency_s, self._latency_s
-        yaw_rad = self._yaw_rad - x[state.MOUNT_YAW] + self._rate_rps * lead_s
-        rpy = (odometry.rpy_rad[0], odometry.rpy_rad[1], (yaw_rad + pi) % (2 * pi) - pi)
-        scale, bias_rps = 1 / abs(x[state.WHEEL_GAIN]), x[state.YAW_BIAS]
-        speed_mps, var_yaw = self._speed_mps + self._velocity_mps.real, self._var_yaw_rad2
+        track, t, fix, velocity_mps = self._track, odometry.t, self._fix, self._velocity_mps
+        lead_s, late_s, var_yaw = self._lead_s, self._latency_s, self._var_yaw_rad2
+        yaw_rad = self._yaw_rad - self._mount_yaw_rad + self._rate_rps * lead_s
+        roll_rad, pitch_rad, _ = odometry.rpy_rad
+        rpy = (roll_rad, pitch_rad, (yaw_rad + pi) % tau - pi)
+        scale, bias_rps, speed_mps = (
+            self._scale,
+            self._bias_rps[2],
+            self._speed_mps + velocity_mps.real,
+        )
         if not track.located:
             unknown = (nan, nan, nan, rpy, speed_mps, NO_VARIANCE, nan, var_yaw, nan)
             return Pose(t, False, *unknown, False, scale, bias_rps, odometry)
 
-        place_m, height_m = self._place_m, self._height_m
+        dt_s = t - track.t
+        place_m, height_m = self._place_m, self._height_m + self._climb_mps * dt_s
         if late_s:
             turn_rad = self._rate_rps * (lead_s - late_s / 2)
-            place_m += rect(late_s, self._yaw_rad + turn_rad) * self._velocity_mps
+            place_m += rect(late_s, self._yaw_rad + turn_rad) * velocity_mps
         if track.antenna_body_m != UNSET:
             east, north, up = rotations.rotated(rotations.from_rpy(*rpy), track.antenna_body_m)
             place_m, height_m = place_m - complex(east, north), height_m - up
-        dt_s, speed2 = t - track.t, abs(self._velocity_mps) ** 2
-        push_mps2 = FELT_MPS2 if track.has_force else UNFELT_MPS2
-        since_m2 = dt_s**2 * (self._var_speed_mps2 + (push_mps2 * dt_s / 2) ** 2)
-        since_m2 += speed2 * (min(var_yaw, 1.0) * dt_s**2 + (LATENCY_SHARE * late_s) ** 2)
+        push_m = (FELT_MPS2 if track.has_force else UNFELT_MPS2) * dt_s * dt_s / 2
+        since_m2 = dt_s * dt_s * self._var_velocity_mps2 + push_m * push_m
         hpl_m = integrity.HPL_SIGMAS * sqrt(self._worst_m2 + since_m2)
         east, north, cov = self._spread_m2
+        lat_deg, lon_deg = track.plane.geodetic(place_m)
         return Pose(
             t,
             True,
-            *track.plane.geodetic(place_m),
+            lat_deg,
+            lon_deg,
             height_m,
             rpy,
             speed_mps,

@@ -41,6 +41,8 @@ GATE_CLASSES: dict[str, type[Gate]] = {
     "none": Gate,
 }
 
+Measured = Timed | InitialPose | SavedPose
+
 LONGEST_WAIT_S = 5.0
 FIRST_INCREMENT_S = 0.2  # the first odometry comes an increment after the first samples
 MAX_WAITING = 1000  # increments ahead of their odometry, or records from before the first
@@ -65,7 +67,7 @@ class GateStage:
         self._antenna_body_m = settings.antenna_position_m
         self.sequencer: Sequencer | None = None
         self._increments: deque[Increment] = deque(maxlen=MAX_WAITING)
-        self._early: deque[Timed | InitialPose | SavedPose] = deque(maxlen=MAX_WAITING)
+        self._early: deque[Measured] = deque(maxlen=MAX_WAITING)
         self._notices = Notices(settings)
         self._outputs: list[Record] = []
         self._removed_bias_rps = 0.0
@@ -78,18 +80,18 @@ class GateStage:
 
     def add(self, record: Record) -> list[Record]:
         """Take one record."""
-        if isinstance(record, LocalOdometry):
+        if isinstance(record, Measured):
+            self._add_measured(record)
+        elif isinstance(record, LocalOdometry):
             waiting = self._increments
             while waiting and waiting[0].t < record.t - 1e-5:
                 waiting.popleft()
             is_paired = bool(waiting) and waiting[0].t < record.t + 1e-5
             return self.step(record, waiting.popleft()._replace(t=record.t) if is_paired else None)
-        if isinstance(record, Increment):
+        elif isinstance(record, Increment):
             self._increments.append(record)
         elif isinstance(record, GyroBias):
             self._removed_bias_rps = record.bias_body_rps[2]
-        elif isinstance(record, Timed | InitialPose | SavedPose):
-            self._add_measured(record)
         elif isinstance(record, AntennaMounting) and self._settings.antenna_position_m == UNSET:
             self._mount(record)
         outputs, self._outputs = self._outputs, []
@@ -175,20 +177,18 @@ class GateStage:
             self._add_measured(record)
         return sequencer
 
-    def _add_measured(self, record: Timed | InitialPose | SavedPose) -> None:
+    def _add_measured(self, record: Measured) -> None:
         self._give_up(record.t - LONGEST_WAIT_S if isinstance(record, Timed) else -inf)
         if self.sequencer is None:
             self._early.append(record)
-        elif isinstance(record, InitialPose | SavedPose):
+        elif not isinstance(record, Timed):
             self._place(self.sequencer, record)
         elif (why := self.sequencer.add(record)) and isinstance(record, Fix):
             self._report(record, Verdict(record.t, False, why))
 
     def _give_up(self, before_t: float) -> None:
         dropped = self.sequencer.drop_waiting(before_t) if self.sequencer else []
-        for record in [
-            each for each in self._early if isinstance(each, Timed) and each.t < before_t
-        ]:
+        for record in [r for r in self._early if isinstance(r, Timed) and r.t < before_t]:
             self._early.remove(record)
             dropped += [record] if isinstance(record, Fix) else []
         for fix in dropped:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ...core.geodesy import Array
 from ...core.records import Vector3
 from .fix_noise import PRECISE_SIGMA_M
-from .state import EAST, FIX_ERROR
+from .state import EAST, FIX_ERROR, NORTH
 
 METRE_CLASS_M = 0.4
 # The white and the Gauss-Markov error of metre-class fixes at first, over the claim.
@@ -106,7 +106,8 @@ class Receiver(NamedTuple):
         elif self.claim_m > METRE_CLASS_M:
             looseness += FREE_LOOSENESS
         if looseness > 1:
-            noise[EAST : EAST + 2] += PATH_SHARE * self.claim_m**2 * (looseness - 1)
+            for index in (EAST, NORTH):
+                noise[index] += PATH_SHARE * self.claim_m**2 * (looseness - 1)
         for axis, claim_m in enumerate(self.claims_m):
             noise[FIX_ERROR + axis] = 2 * rate * (wander * claim_m) ** 2
             decay[FIX_ERROR + axis] = rate

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import cmath
-from math import exp, inf, isnan, nan, radians, sqrt
+from math import cos, exp, inf, isnan, nan, radians, sin, sqrt
 from typing import TypeVar
 
 import numpy as np
@@ -110,10 +109,10 @@ class Track:
             speed_mps * self.has_wheels, self.cruise_mps * (1 - dt_s / CRUISE_S), 0.0
         )
         self.receiver.fill(noise, decay, self.cruise_mps if self.has_wheels else nan)
-        noise[EAST : UP + 1] += PATH_NOISE * speed_mps * looseness
-        noise[state.VELOCITY_ERROR : state.VELOCITY_ERROR + 2] *= (
-            1 + self.has_wheels * (speed_mps / LEANING_MPS) ** 2
-        )
+        for index in (EAST, NORTH, UP):
+            noise[index] += PATH_NOISE * speed_mps * looseness
+        for index in (state.VELOCITY_ERROR, state.VELOCITY_ERROR + 1) if self.has_wheels else ():
+            noise[index] *= 1 + (speed_mps / LEANING_MPS) ** 2
         # Only centimetre fixes can show that the IMU errs.
         looseness = (
             min(looseness, MOST_IMU_LOOSENESS) if self.receiver.claim_m < PRECISE_SIGMA_M else 1.0
@@ -191,15 +190,15 @@ class Track:
 
     def widen(self, errors: Array) -> None:
         """Allow for errors that the filter had not reckoned with. Each row is one sigma of one."""
-        self.cov = self.cov + errors.T @ errors
+        self.cov = self.cov + errors.T.dot(errors.copy())  # BLAS is slow with one array twice
 
     def restart_absurd(self) -> bool:
         """Forget the states that garbage has driven where no vehicle has them, and say if any."""
-        absurd = np.abs(self.x) > state.LIMITS
-        absurd[state.WHEEL_GAIN] |= abs(self.x.item(state.WHEEL_GAIN)) < LEAST_GAIN
-        if not absurd.any():
+        indices: list[int] = (abs(self.x) > state.LIMITS).nonzero()[0].tolist()
+        if abs(self.x.item(state.WHEEL_GAIN)) < LEAST_GAIN:
+            indices.append(state.WHEEL_GAIN)
+        if not indices:
             return False
-        indices: list[int] = np.flatnonzero(absurd).tolist()
         starts = {i: (float(i in _GAINS), state.START_VARIANCES[i]) for i in indices}
         self.restart(starts)
         return True
@@ -223,7 +222,7 @@ class Track:
 
     def transform(self, change: Array) -> None:
         """Replace the states by linear combinations of them."""
-        self.x, self.cov = change @ self.x, change @ self.cov @ change.T
+        self.x, self.cov = change.dot(self.x), change.dot(change.dot(self.cov).T.copy())
 
     def shift(self, index: int, by: complex) -> None:
         """Move a pair of states, with no change to what is known of them."""
@@ -281,14 +280,15 @@ class Track:
 
     def speed(self) -> tuple[float, float]:
         """base_link's forward speed, and its variance."""
-        x, turn_rps = self.x, self.kinematics.rate_rps[2]
-        level = cmath.rect(1.0, x.item(state.MOUNT_YAW)) * self.pair(VELOCITY)
-        forward = cmath.rect(1.0, -x.item(state.MOUNT_PITCH))
-        speed_mps = (forward * complex(level.real, x.item(VELOCITY + 2))).real
+        x, turn_rps = self.x.tolist(), self.kinematics.rate_rps[2]
+        pitch_rad, yaw_rad = x[state.MOUNT_PITCH], x[state.MOUNT_YAW]
+        level_mps = cos(yaw_rad) * x[VELOCITY] - sin(yaw_rad) * x[VELOCITY + 1]
+        speed_mps = cos(pitch_rad) * level_mps + sin(pitch_rad) * x[VELOCITY + 2]
         # Wheels may measure beside base_link. The antenna shows how far, if the IMU bears it out.
-        by_imu_m = 2 * (x.item(IMU_ARM + 1) - self.imu_body_m[1])
-        beside_m = sorted((0.0, by_imu_m, x.item(ANTENNA_ARM + 1) - self.antenna_body_m[1]))[1]
-        speed_mps += turn_rps * (x.item(IMU_ARM + 1) - beside_m)
+        by_imu_m = 2 * (x[IMU_ARM + 1] - self.imu_body_m[1])
+        by_antenna_m = x[ANTENNA_ARM + 1] - self.antenna_body_m[1]
+        beside_m = by_imu_m if abs(by_imu_m) < abs(by_antenna_m) else by_antenna_m
+        speed_mps += turn_rps * (x[IMU_ARM + 1] - beside_m * (by_imu_m * by_antenna_m > 0))
         return speed_mps, self.cov.item(VELOCITY, VELOCITY)
 
     def _give_imu(self, imu_body_m: Vector3) -> None:

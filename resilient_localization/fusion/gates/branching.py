@@ -9,10 +9,11 @@ from typing import NamedTuple
 from ..filter.fix_noise import PRECISE_SIGMA_M
 from ..filter.measurements.base import Measurement
 from ..filter.update import Fit, Innovation
-from . import faults, signatures
+from . import faults
 from .conditions import CONDITIONS
 from .faults import Hypothesis
 from .modes import Mode
+from .signatures import Signature, Signatures
 
 SURPRISE = 9.0  # the NIS at which a hypothesis branches
 TAIL = 10.0  # Student's degrees of freedom
@@ -63,6 +64,7 @@ class Branching:
         priors = [log_prior(row, measurement) for row in rows] if surprised else []
         for parent, ready, innovation, fit, drift_s in surprised:
             onset_s = drift_s or min(measurement.span_s, faults.ONSET_S)
+            signatures = None
             # Most children can be ruled out unmade. None fits better than with no innovation.
             at_best = parent.weight - measurement.weight * log(fit.determinant) / 2
             for row, prior in zip(rows, priors, strict=True):
@@ -72,7 +74,11 @@ class Branching:
                 if is_hopeless and measurement.sensor not in row.leaves_out:
                     continue
                 if self._is_possible(row, ready, bool(drift_s)):
-                    self._branch(row, prior, parent, ready, innovation, fit, onset_s)
+                    signature = None
+                    if row.moves and measurement.sensor not in row.leaves_out:
+                        signatures = signatures or Signatures(ready.track, innovation, onset_s)
+                        signature = signatures.fitted(row)
+                    self._branch(row, prior, parent, ready, innovation, fit, signature)
         if len(self._children) > 1:
             self._children.sort(key=lambda child: -child.weight)
         return self._children
@@ -125,7 +131,7 @@ class Branching:
         ready: Hypothesis,
         innovation: Innovation,
         fit: Fit,
-        onset_s: float,
+        signature: Signature | None,
     ) -> None:
         """Offer it to the hypothesis, had this row begun."""
         measurement = self._measurement
@@ -139,7 +145,6 @@ class Branching:
                 )
             return
         current, least = ready.fault(row.sensor), self._top + FORGOTTEN_YOUNG - parent.weight
-        signature = signatures.fitted(row, ready.track, innovation, onset_s) if row.moves else None
         if signature and not (current and current.mode.holds != row.holds and row.lasts_s):
             growth = 1 + signature.seen2 / fit.trace
             nis = abs(innovation.value) ** 2 / (fit.trace * growth) * (row.effect not in SHIFTING)

@@ -75,6 +75,8 @@ def is_known(hypotheses: Sequence[Hypothesis]) -> bool:
 
 def variance_rad2(hypotheses: Sequence[Hypothesis]) -> float:
     """The mixture's mean square about the first one's heading."""
+    if len(hypotheses) == 1:
+        return min(hypotheses[0].track.heading()[1], UNIFORM_RAD2)
     yaw_rad, total, moment = hypotheses[0].track.x.item(YAW), 0.0, 0.0
     for track, weight, *_ in hypotheses:
         total += exp(weight)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import cos, sin
 
 import numpy as np
@@ -14,18 +15,13 @@ from ..state import IMU_ARM, MOUNT_PITCH, MOUNT_YAW, SIZE, VELOCITY
 
 @helper
 def ground_velocity(
-    x: Array, rate_rps: Vector3, behind_mps: Vector3, is_strapdown: bool
+    x: Sequence[float], rate_rps: Vector3, behind_mps: Vector3, is_strapdown: bool
 ) -> tuple[Vector3, Array]:
     """Its mean over the last step, forward, left and up, and the Jacobian."""
-    (p, q, r), ax, ay, az = (
-        rate_rps,
-        float(x[IMU_ARM]),
-        float(x[IMU_ARM + 1]),
-        float(x[IMU_ARM + 2]),
-    )
-    vx = float(x[VELOCITY]) - behind_mps[0] - q * az + r * ay
-    vy = float(x[VELOCITY + 1]) - behind_mps[1] - r * ax + p * az
-    vz = float(x[VELOCITY + 2]) - behind_mps[2] - p * ay + q * ax
+    (p, q, r), ax, ay, az = rate_rps, x[IMU_ARM], x[IMU_ARM + 1], x[IMU_ARM + 2]
+    vx = x[VELOCITY] - behind_mps[0] - q * az + r * ay
+    vy = x[VELOCITY + 1] - behind_mps[1] - r * ax + p * az
+    vz = x[VELOCITY + 2] - behind_mps[2] - p * ay + q * ax
     sp, cp = sin(x[MOUNT_PITCH]), cos(x[MOUNT_PITCH])
     sy, cy = sin(x[MOUNT_YAW]), cos(x[MOUNT_YAW])
     level, up = cp * vx + sp * vz, cp * vz - sp * vx

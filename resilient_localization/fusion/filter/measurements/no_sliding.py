@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ....core.compiled import Kernel
+from ....core.compiled import Kernel, floats
 from ....core.geodesy import Array
 from ....core.records import Vector3
 from ..state import MOUNT_PITCH, MOUNT_YAW, SIDESLIP, SLIDE, SQUAT, VELOCITY
@@ -23,13 +23,14 @@ ROCKING_NOISE = 0.1**2  # m^2/s for each (rad/s)^2: the body moves on its spring
 
 @Kernel
 def _expected(
-    x: Array, rate_rps: Vector3, behind_mps: Vector3, force_mps2: Vector3, is_strapdown: bool
+    state: Array, rate_rps: Vector3, behind_mps: Vector3, force_mps2: Vector3, is_strapdown: bool
 ) -> tuple[complex, float, Array]:
+    x = floats(state)
     (forward, left, up), rows = ground_velocity(x, rate_rps, behind_mps, is_strapdown)
-    rows[1, SIDESLIP], rows[1, SLIDE] = force_mps2[1] * abs(forward), -1.0
-    rows[2, SQUAT] = force_mps2[0] * forward
-    left += float(x[SIDESLIP] * rows[1, SIDESLIP] - x[SLIDE])
-    return complex(left, up + float(x[SQUAT] * rows[2, SQUAT])), abs(forward), rows[1:]
+    by_sideslip, by_squat = force_mps2[1] * abs(forward), force_mps2[0] * forward
+    rows[1, SIDESLIP], rows[1, SLIDE], rows[2, SQUAT] = by_sideslip, -1.0, by_squat
+    left += x[SIDESLIP] * by_sideslip - x[SLIDE]
+    return complex(left, up + x[SQUAT] * by_squat), abs(forward), rows[1:]
 
 
 class NoSliding(Measurement):

@@ -87,7 +87,7 @@ class Position(Measurement):
 
     def innovation(self, track: Track) -> Innovation:
         """East and north."""
-        expected_m = track.pair(EAST) + track.pair(FIX_ERROR) + track.pair(OFFSET)
+        expected_m = complex(*ROWS.dot(track.x).tolist())
         factor = track.receiver.noise.white**2 / self.weight * (REPEATED if self.repeats else 1.0)
         noise = complex(factor * self.claims_m[0] ** 2, factor * self.claims_m[1] ** 2)
         if error_m := self._rounding_m:  # it changes only as the vehicle crosses the grid

@@ -6,7 +6,7 @@ from math import cos, sin
 
 import numpy as np
 
-from ....core.compiled import Kernel
+from ....core.compiled import Kernel, floats
 from ....core.geodesy import Array
 from ....core.records import Fix, Vector3
 from ..state import (
@@ -30,7 +30,8 @@ ERROR_LASTS_S = 0.5
 
 
 @Kernel
-def _expected(x: Array, rate_rps: Vector3, acceleration_mps2: Vector3) -> tuple[complex, Array]:
+def _expected(state: Array, rate_rps: Vector3, acceleration_mps2: Vector3) -> tuple[complex, Array]:
+    x = floats(state)
     # Level vectors are complex: forward + 1j * left, and then east + 1j * north.
     sr, cr, sp, cp = sin(x[ROLL]), cos(x[ROLL]), sin(x[PITCH]), cos(x[PITCH])
     ahead, turn_rps = complex(cos(x[YAW]), sin(x[YAW])), rate_rps[2]
@@ -38,9 +39,9 @@ def _expected(x: Array, rate_rps: Vector3, acceleration_mps2: Vector3) -> tuple[
     arm = complex(x[ANTENNA_ARM] - x[IMU_ARM], x[ANTENNA_ARM + 1] - x[IMU_ARM + 1])
     velocity = 1j * turn_rps * arm * ahead
     for axis in range(3):
-        velocity += axes[axis] * float(x[VELOCITY + axis])
+        velocity += axes[axis] * x[VELOCITY + axis]
     change = ahead * complex(acceleration_mps2[0], acceleration_mps2[1]) + 1j * turn_rps * velocity
-    velocity += change * float(x[IMU_DELAY] - x[VELOCITY_DELAY])
+    velocity += change * (x[IMU_DELAY] - x[VELOCITY_DELAY])
     rows = np.zeros((2, SIZE))
     for state, by in (
         (VELOCITY, axes[0]),

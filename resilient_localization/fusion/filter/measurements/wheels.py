@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from math import exp
 
-from ....core.compiled import Kernel
+from ....core.compiled import Kernel, floats
 from ....core.geodesy import Array
 from ....core.records import Vector3
 from ..prediction import clear
@@ -28,7 +28,7 @@ STANDING_NOISE = 0.002**2  # m^2/s
 
 @Kernel
 def _expected(
-    x: Array,
+    state: Array,
     rate_rps: Vector3,
     push_mps2: float,
     behind_mps: Vector3,
@@ -36,17 +36,18 @@ def _expected(
     is_strapdown: bool,
     unfelt_s: float,
 ) -> tuple[float, Array]:
+    x = floats(state)
     (speed, _, _), rows = ground_velocity(x, rate_rps, behind_mps, is_strapdown)
-    gain, delay_s, pull = float(x[WHEEL_GAIN]), float(x[WHEEL_DELAY]), force_mps2[0] * abs(speed)
+    gain, delay_s, pull = x[WHEEL_GAIN], x[WHEEL_DELAY], force_mps2[0] * abs(speed)
     if unfelt_s:  # the speed is then the wheels' own, and on their clock
         push_mps2 = 0.0
-    speed += float(x[TRACTION]) * pull - delay_s * push_mps2
+    speed += x[TRACTION] * pull - delay_s * push_mps2
     rows = rows[:1] * gain
     rows[0, WHEEL_GAIN], rows[0, SLIP] = speed, 1.0
     rows[0, WHEEL_DELAY], rows[0, TRACTION] = -gain * clear(push_mps2, 1.0), gain * pull
     if unfelt_s:
         rows[0, ACCELERATION] = -gain * unfelt_s / 2
-    return gain * speed + float(x[SLIP]), rows
+    return gain * speed + x[SLIP], rows
 
 
 class Wheels(Measurement):
