@@ -79,7 +79,8 @@ class Bank:
             innovation = measurement.innovation(track)
             fit = track.fit(innovation, limit)
             if fit.nis <= limit and fit.nis <= SURPRISE and not measurement.drift_s(track):
-                taken = _corrected(only, track, measurement, innovation, fit)
+                track = _corrected(track, measurement, innovation, fit)
+                taken = Hypothesis(track, 0.0, (), only.event, only.event_t)
                 self.hypotheses, self.nis = (taken,), fit.nis
                 return Child(0.0, taken, innovation, fit, fit.nis, only, None)  # nothing to weigh
         branching = Branching(measurement, limit, self.max_offset_s)
@@ -101,9 +102,8 @@ class Bank:
             if not (each.faults and each.fault(unless)):
                 track = measurement.prepared(each.track)
                 innovation = measurement.innovation(track)
-                each = _corrected(
-                    each, track, measurement, innovation, track.fit(innovation, limit)
-                )
+                track = _corrected(track, measurement, innovation, track.fit(innovation, limit))
+                each = Hypothesis(track, *each[1:])
             corrected.append(each)
         self.hypotheses = corrected
 
@@ -118,13 +118,11 @@ class Bank:
         return count * exp((then_t - t) / RECURS_S)
 
 
-def _corrected(
-    parent: Hypothesis, track: Track, measurement: Measurement, innovation: Innovation, fit: Fit
-) -> Hypothesis:
+def _corrected(track: Track, measurement: Measurement, innovation: Innovation, fit: Fit) -> Track:
     track = track.copy()
     track.take(fit)
     measurement.learn(track, innovation, fit)
-    return Hypothesis(track, parent.weight, parent.faults, parent.event, parent.event_t)
+    return track
 
 
 def _taken(child: Child, measurement: Measurement, weight: float) -> Hypothesis:

@@ -26,7 +26,8 @@ from .modes import Mode
 G = TypeVar("G", bound="Gate")
 
 AGREES = "agrees with dead reckoning"
-PERIOD_S = 0.19  # heights and velocities that come faster tell nothing new
+PERIOD_S = 0.19  # velocities that come faster tell nothing new
+HEIGHT_PERIOD_S = 0.9  # more would not help the level position
 DUPLICATE_S = 0.19
 # The rows that each measurement can start. Its plain outlier comes first.
 ROWS = {
@@ -101,7 +102,7 @@ class Gate:
         self._verdict = judgement.verdict
         if judgement.verdict.used:
             self.used_fix = fix
-            if not isnan(fix.alt_m) and self._span_s("height", fix.t, PERIOD_S):
+            if not isnan(fix.alt_m) and self._span_s("height", fix.t, HEIGHT_PERIOD_S):
                 self.bank.correct(Height(position), inf, unless="gnss")
         has_velocity = not (isnan(fix.ve_mps + fix.vn_mps) or position.repeats)
         if has_velocity and (span_s := self._span_s("velocity", fix.t, PERIOD_S)):

@@ -92,7 +92,7 @@ def _split(parent: Hypothesis) -> list[Hypothesis]:
     children = []
     for turn_rad, odd in zip(turns, odds, strict=True):
         weight = parent.weight + log(odd / sum(odds))
-        if weight < FORGOTTEN_YOUNG:
+        if children and weight < FORGOTTEN_YOUNG:
             continue
         track = parent.track.copy()
         value = complex(turn_rad * (variance + noise) / variance)
