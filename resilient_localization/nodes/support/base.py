@@ -23,6 +23,7 @@ from ...formats.messages.filling import fill_header
 from ...settings.declaration import Group, require_known
 from ...settings.registry import all_declarations
 from . import parameters
+from .idling import Idling
 from .topics import INPUT_QOS, Input, Output, drain
 
 CHECK_PERIOD_S = 0.5
@@ -40,7 +41,8 @@ class BaseNode(Node):
         self._closing = ExitStack()  # first: rclpy also destroys a node that failed to start
         super().__init__(name, **options)
         self.finished = Future()
-        self.idle_until_s = 0.0  # on the steady clock; until then, inputs may wait in their queues
+        self.idling = Idling()
+        self.received_ns = 0  # when the message in hand came, if the middleware notes that
         self._notices: dict[str, Notice] = {}
         self._inputs: list[Input] = []
         self.single_source: set[str] = set()  # topics on which a second publisher is a mistake

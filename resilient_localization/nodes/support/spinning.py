@@ -44,21 +44,21 @@ def _serve_topics_and_timers(node: BaseNode) -> None:
     later: list[Arrival] = []
     is_done = False
     while not is_done:
-        if now_s < node.idle_until_s and not later:
-            time.sleep(node.idle_until_s - now_s)
+        if now_s < node.idling.until_s and not later:
+            time.sleep(node.idling.until_s - now_s)
             now_s = time.monotonic()
         wait_set.clear_entities()
         for subscription, _ in inputs.values():
             wait_set.add_subscription(subscription.handle)
         # Each entity adds to the cost of a wait, so a busy node looks for requests less often.
-        if now_s >= services_due_s or now_s > node.idle_until_s + SERVICES_PERIOD_S:
+        if now_s >= services_due_s or now_s > node.idling.until_s + SERVICES_PERIOD_S:
             services_due_s = now_s + SERVICES_PERIOD_S
             for service in services:
                 wait_set.add_service(service.handle)
         start_ns = time.time_ns()
         wait_set.wait(0 if later else max(int((timers_due_s - now_s) * 1e9), 0))
         ready = [inputs[pointer] for pointer in wait_set.get_ready_entities("subscription")]
-        later = _deliver(later, take_all(ready), start_ns) if ready or later else []
+        later = _deliver(node, later, take_all(ready), start_ns) if ready or later else []
         if (now_s := time.monotonic()) >= timers_due_s:
             for timer in timers:
                 if timer.is_ready():
@@ -68,19 +68,21 @@ def _serve_topics_and_timers(node: BaseNode) -> None:
             timers_due_s = now_s + min(timer.time_until_next_call() for timer in timers) / 1e9
             is_done = node.finished.done() or len(list(node.services)) != len(services)
         is_done = is_done or now_s > end_s or bool(wait_set.get_ready_entities("service"))
-    for _, callback, message in later:
+    for _, node.received_ns, callback, message in later:
         callback(message)
 
 
-def _deliver(earlier: list[Arrival], queues: list[list[Arrival]], start_ns: int) -> list[Arrival]:
+def _deliver(
+    node: BaseNode, earlier: list[Arrival], queues: list[list[Arrival]], start_ns: int
+) -> list[Arrival]:
     """Call the callbacks in order of arrival, and return what came after the wait had ended.
 
     That must wait for the next round, as a topic that was not ready may have had a message first.
     """
     known = [*earlier, *(queue[0] for queue in queues if queue)]
-    until_ns = max([start_ns, *(arrival.time_ns for arrival in known)])
+    until_ns = max([start_ns, *(arrival[0] for arrival in known)])
     arrivals = in_order([earlier, *queues] if earlier else queues)
-    for index, (time_ns, callback, message) in enumerate(arrivals):
+    for index, (time_ns, node.received_ns, callback, message) in enumerate(arrivals):
         if time_ns > until_ns:
             return arrivals[index:]
         callback(message)

@@ -43,8 +43,6 @@ from .transforms import Transforms
 
 GROUPS = (Settings, InputSettings, NodeSettings)
 STUCK_FAILURES = 10  # so many failures with no estimate between them are not one message's fault
-# Of the period of the outputs. The rest of it is the margin for a sensor's jitter.
-IDLE_SHARE, REAL_TIME_SHARE = 0.8, 0.9
 RESET_REASON = "the reset service was called"
 _ESTIMATES = (Attitude, GyroBias, LocalOdometry, Pose)
 
@@ -129,7 +127,7 @@ class StageNode(BaseNode):
         self._stage_notices: set[str] = set()
         self._handlers: dict[type, list[Callable[[Any], None]]] = {}
         self._failures = 0
-        self._estimate_t = self._estimate_s = -inf  # the latest: its stamp, and when it was made
+        self._estimate_t = -inf  # the latest one's stamp
         self._odometry: LocalOdometry | None = None  # the latest that was published
         self._resumed_at: LocalOdometry | None = None
         self._sampler = Sampler(self)
@@ -217,11 +215,9 @@ class StageNode(BaseNode):
             self._transforms.flush()
 
     def _plan_idle(self, t: float) -> None:
-        """Waking for each sample costs more than the filters, and gives no estimate any sooner."""
-        now_s, period_s = time.monotonic(), 1 / self.settings.rate_hz
-        is_real_time = now_s - self._estimate_s > REAL_TIME_SHARE * period_s  # not a fast replay
-        self.idle_until_s = now_s + IDLE_SHARE * period_s if is_real_time else 0.0
-        self._estimate_t, self._estimate_s = t, now_s
+        waited_s = (time.time_ns() - self.received_ns) / 1e9 if self.received_ns else None
+        self.idling.plan(time.monotonic(), waited_s, 1 / self.settings.rate_hz)
+        self._estimate_t = t
 
     def _start_afresh(self, reason: str) -> None:
         """Forget everything but the mountings and the saved calibration."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from heapq import merge
+from itertools import islice
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -71,20 +73,16 @@ class Input:
         return Notice(0.0, f"missing {self.topic}", self.if_missing, message, remedy)
 
 
-class Arrival(NamedTuple):
-    """A message that has been taken from its queue."""
-
-    time_ns: int
-    callback: Callable[[Any], None]
-    message: Any
+# A message that has been taken from its queue: the time by which it is ordered, its time of arrival
+# or 0 if the middleware does not note that, its callback, and itself.
+Arrival = tuple[int, int, Callable[[Any], None], Any]
 
 
 def take_all(subscribed: Iterable[tuple[Any, Callable[[Any], None]]]) -> list[list[Arrival]]:
     """The waiting messages of each subscription."""
     return [
         [
-            # Not every middleware notes the time of arrival.
-            Arrival(info["received_timestamp"] or info["source_timestamp"], callback, message)
+            ((ns := info["received_timestamp"]) or info["source_timestamp"], ns, callback, message)
             for message, info in waiting(subscription, INPUT_QOS.depth)
         ]
         for subscription, callback in subscribed
@@ -102,15 +100,12 @@ def drain(subscribed: Iterable[tuple[Any, Callable[[Any], None]]]) -> None:
     rclpy's standard executors take one message of each topic in turn. After a stall, the fixes
     would run seconds ahead of the IMU, which would then seem to be silent.
     """
-    for _, callback, message in in_order(take_all(subscribed)):
+    for _, _, callback, message in in_order(take_all(subscribed)):
         callback(message)
 
 
-def waiting(subscription: Any, most: int) -> Iterator[tuple[Any, Any]]:
+def waiting(subscription: Any, most: int) -> list[tuple[Any, Any]]:
     """Take the messages in a subscription's queue, each with what the middleware knows of it."""
+    take = partial(subscription.handle.take_message, subscription.msg_type, subscription.raw)
     with subscription.handle:
-        for _ in range(most):
-            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-            if taken is None:
-                return
-            yield taken
+        return list(islice(iter(take, None), most))
