@@ -16,14 +16,12 @@ from ..filter.step import Step
 from ..filter.track import Track
 from ..filter.update import Fit, Innovation, alike
 from . import faults, headings
-from .branching import FORGOTTEN_YOUNG, SURPRISE, Branching, Child
+from .branching import FORGOTTEN, FORGOTTEN_YOUNG, SURPRISE, Branching, Child
 from .faults import Hypothesis
 from .modes import Mode
 
 MOST, MOST_UNALIGNED = 6, 16
-# The log weight against the leader's under which a hypothesis is dropped, once it has had the time
-# to prove itself.
-FORGOTTEN, YOUNG_S = -9.0, 3.0
+YOUNG_S = 3.0  # the time that a hypothesis has to prove itself
 MOVED = 4.3  # log odds of an offset of the fixes against a vehicle that really moved
 START_S = 10.0  # of driving, in which a fault that is there from the start comes to light
 RECURS_S = 120.0

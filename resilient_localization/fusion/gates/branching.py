@@ -17,7 +17,8 @@ from .signatures import Signature, Signatures
 
 SURPRISE = 9.0  # the NIS at which a hypothesis branches
 TAIL = 10.0  # Student's degrees of freedom
-FORGOTTEN_YOUNG = -11.0  # the log weight against the best under which no child is worth making
+# The log weight against the best under which a hypothesis is dropped, and a new one not even made.
+FORGOTTEN, FORGOTTEN_YOUNG = -9.0, -11.0
 LEAPS_S = 1.5  # multipath leaps to another wall so often
 SHIFTING = ("end", "face the course")  # effects that change the innovation itself
 AGREES, AGREES_SPREAD = 4.0, 100.0  # the NIS, and the spread over the noise, of a harmless repeat

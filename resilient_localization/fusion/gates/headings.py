@@ -14,7 +14,7 @@ from ..filter.state import YAW
 from ..filter.step import Step
 from ..filter.track import UNKNOWN_RAD2
 from ..filter.update import Innovation
-from .branching import FORGOTTEN_YOUNG
+from .branching import FORGOTTEN
 from .faults import Hypothesis
 
 SECTORS = 8
@@ -92,7 +92,7 @@ def _split(parent: Hypothesis) -> list[Hypothesis]:
     children = []
     for turn_rad, odd in zip(turns, odds, strict=True):
         weight = parent.weight + log(odd / sum(odds))
-        if children and weight < FORGOTTEN_YOUNG:
+        if children and weight < FORGOTTEN:
             continue
         track = parent.track.copy()
         value = complex(turn_rad * (variance + noise) / variance)
