@@ -68,7 +68,10 @@ class Branching:
             signatures = None
             # Most children can be ruled out unmade. None fits better than with no innovation.
             at_best = parent.weight - measurement.weight * log(fit.determinant) / 2
+            # What only a drift shows may have begun at any time in it.
+            chances = log(max(drift_s / measurement.span_s, 1.0))
             for row, prior in zip(rows, priors, strict=True):
+                prior += chances if row.moves else 0.0
                 if row.walk and ready.faults:
                     prior = max(prior, _growing(row, ready, measurement))
                 is_hopeless = at_best + prior < self._top + FORGOTTEN_YOUNG
