@@ -12,7 +12,7 @@ from ..filter.update import Fit, Innovation
 from . import faults
 from .conditions import CONDITIONS
 from .faults import Hypothesis
-from .modes import Mode
+from .modes import OFFSET_FIXES, Mode
 from .signatures import Signature, Signatures
 
 SURPRISE = 9.0  # the NIS at which a hypothesis branches
@@ -43,6 +43,7 @@ class Branching:
         self.nis = 0.0  # against the leader
         self._measurement, self._limit, self._max_offset_s = measurement, limit, max_offset_s
         self._children: list[Child] = []
+        self._sound_score = inf  # the leader's, if it finds no fault and the measurement agrees
         self._top = -inf  # the heaviest one's weight
 
     def children(
@@ -101,9 +102,13 @@ class Branching:
                 return ready, innovation, fit
             ready = faults.ended(fault, ready)
         if fit.nis <= self._limit:
-            self._add(
-                _likelihood(fit, innovation), 0.0, ready, innovation, fit, fit.nis, parent, None
-            )
+            score = _likelihood(fit, innovation)
+            if not self._children and fit.nis < AGREES and not ready.fault(sensor):
+                self._sound_score = score
+            elif (fault := ready.fault(sensor)) and fault.mode is OFFSET_FIXES:
+                # A steady offset predicts what sound fixes do. Only a jump can speak for it.
+                score = min(score, self._sound_score)
+            self._add(score, 0.0, ready, innovation, fit, fit.nis, parent, None)
         for fault in ready.faults:
             mode = fault.mode
             if sensor in (mode.sensor, mode.seen_by[0]) and not mode.repeats:

@@ -81,7 +81,7 @@ CONDITIONS: dict[str, Callable[[Track], bool]] = {
     "better dead reckoning": lambda track: track.receiver.is_outdone(track.has_wheels),
     "better fixes": lambda track: not track.receiver.is_outdone(track.has_wheels),
     "a hint of a turn": _may_miss_a_turn,
-    "sound fixes": lambda track: OFFSET not in track.walks,
+    "no wheels, sound fixes": lambda track: not track.has_wheels and OFFSET not in track.walks,
     "new fixes": _has_new_fixes,
     "new fixes, unchecked": lambda track: _has_new_fixes(track) and _was_unchecked(track),
     "trouble": _is_in_trouble,

@@ -91,7 +91,8 @@ KICKED = VEERED._replace(seen_by=FIX + HEADING + SLIDING, every_s=5000, needs="a
 NEW_BIAS = Mode("changed gyro bias", "imu", FIX + HEADING, 3000, 0, _each(state.YAW_BIAS),
                 (radians(1), radians(5)), needs="gyro, sound fixes", at_start=0.1)
 LATE = Mode("late sensor", "imu", FIX + WHEELS, 1e6, 0, _each(state.IMU_DELAY, 2), (0.2, 0.5),
-            needs="sound fixes", at_start=0.1)
+            needs="wheels, sound fixes", at_start=0.1)
+LATE_IMU = LATE._replace(moves=_each(state.IMU_DELAY), needs="no wheels, sound fixes")
 DEAD_ACCELEROMETER = Mode("dead accelerometer", "imu", FIX + SLIDING, 10000, 100, JOLT,
                           (0.1, 3), leaves_out=("accelerometer",), needs="watched accelerometer",
                           at_start=0.01)

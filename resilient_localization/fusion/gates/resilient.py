@@ -33,8 +33,7 @@ class ResilientGate(Gate):
         )
         best = bank.take(position, ROWS["gnss"], self.limit)
         if any(each.faults for each in bank.hypotheses):
-            first, *others = (_aged(each, t) for each in bank.hypotheses)
-            bank.hypotheses = [first, *(_held_back(each, t) for each in others)]
+            bank.hypotheses = [_aged(each, t) for each in bank.hypotheses]
             was, now = before.fault("gnss"), bank.hypotheses[0].fault("gnss")
             if was and now and now.followed > was.followed and now.mode is not modes.OFFSET_FIXES:
                 bank.hypotheses = _with_relocated(bank.hypotheses, now)
@@ -74,14 +73,6 @@ def _with_relocated(hypotheses: Sequence[Hypothesis], fault: faults.Fault) -> li
     if fault.mode is modes.CREEPING and fault.hold_s > DOUBTED * fault.mode.lasts_s:
         return [turned]  # no receiver creeps for so long
     return [*hypotheses, turned._replace(weight=UNLIKELY)]
-
-
-def _held_back(hypothesis: Hypothesis, t: float) -> Hypothesis:
-    """A steady offset predicts what the leader does. It may win by a jump, but not by chance."""
-    fault = hypothesis.fault("gnss")
-    if fault and fault.mode is modes.OFFSET_FIXES and t - hypothesis.event_t > YOUNG_S:
-        return hypothesis._replace(weight=min(hypothesis.weight, UNLIKELY))
-    return hypothesis
 
 
 def _aged(hypothesis: Hypothesis, t: float) -> Hypothesis:
