@@ -33,7 +33,8 @@ SAVED_GAIN, SAVED_MOUNTING_RAD = 0.005, 0.01
 # Squared densities, chosen as those in `state` were.
 GYRO_NOISE = 3e-4**2  # rad^2/s
 FORCE_NOISE = 0.015**2  # m^2/s^3
-GYRO_VIBRATION, FORCE_VIBRATION = 0.2, 0.6  # the share of the shaking that does not cancel
+# The share of the shaking that does not cancel: in roll and pitch, in yaw, and in the force.
+TILT_VIBRATION, YAW_VIBRATION, FORCE_VIBRATION = 0.2, 0.2, 0.6
 CROSS_AXIS = 0.005**2  # s: turning leaks into the other axes
 LEANING_MPS, MOST_IMU_LOOSENESS = 0.3, 10.0
 PATH_NOISE = 0.01**2  # m^2 for each metre
@@ -124,9 +125,9 @@ class Track:
         gyro, force = GYRO_NOISE + CROSS_AXIS * (p * p + q * q + r * r), FORCE_NOISE
         (p, q, r), (fx, fy, fz) = step.rate_noise, step.force_noise
         sensor_noise = (
-            (gyro + GYRO_VIBRATION * p) * looseness,
-            (gyro + GYRO_VIBRATION * q) * looseness,
-            (gyro + GYRO_VIBRATION * r) * looseness,
+            (gyro + TILT_VIBRATION * p) * looseness,
+            (gyro + TILT_VIBRATION * q) * looseness,
+            (gyro + YAW_VIBRATION * r) * looseness,
             (force + FORCE_VIBRATION * fx) * looseness,
             (force + FORCE_VIBRATION * fy) * looseness,
             (force + FORCE_VIBRATION * fz) * looseness,

@@ -103,9 +103,9 @@ class Branching:
             ready = faults.ended(fault, ready)
         if fit.nis <= self._limit:
             score = _likelihood(fit, innovation)
-            if not self._children and fit.nis < AGREES and not ready.fault(sensor):
+            if not self._children and fit.nis < AGREES and not ready.faults:
                 self._sound_score = score
-            elif (fault := ready.fault(sensor)) and fault.mode is OFFSET_FIXES:
+            elif (fault := ready.fault("gnss")) and fault.mode is OFFSET_FIXES:
                 # A steady offset predicts what sound fixes do. Only a jump can speak for it.
                 score = min(score, self._sound_score)
             self._add(score, 0.0, ready, innovation, fit, fit.nis, parent, None)
