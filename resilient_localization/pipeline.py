@@ -38,7 +38,8 @@ class Localizer:
         self._settings = settings or Settings()
         self._calibration = calibration
         self._mountings: dict[type, Record] = {}
-        self.reset()
+        self._start_inputs()
+        self._start()
 
     def add(self, record: Record) -> list[Record]:
         """Take one record, and return all that follow from it."""
@@ -61,9 +62,7 @@ class Localizer:
 
     def reset(self) -> None:
         """Start afresh, with the same settings, mountings and saved calibration."""
-        self._screen = Screen(self._settings)
-        # Separate nodes each sum the samples for themselves; here one sum serves all.
-        self._preintegrator = Preintegrator(self._settings)
+        self._start_inputs()
         self._start()
         for mounting in list(self._mountings.values()):
             self.add(mounting)
@@ -86,6 +85,12 @@ class Localizer:
         for stage in self._stages:
             status |= stage.status()
         return status | self._preintegrator.status()
+
+    def _start_inputs(self) -> None:
+        """These two follow a `Restart` by themselves."""
+        self._screen = Screen(self._settings)
+        # Separate nodes each sum the samples for themselves; here one sum serves all.
+        self._preintegrator = Preintegrator(self._settings)
 
     def _start(self) -> None:
         self._attitude = AttitudeStage(self._settings, self._calibration)

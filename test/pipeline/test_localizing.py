@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from drive_samples import IMU, YAW_GYRO, Run, drive_of, during, laps
 
-from resilient_localization import Fix, Notice, Pose, Quality, Settings
+from resilient_localization import Fix, Localizer, Notice, Pose, Quality, Settings
 from resilient_localization.core.records import Datum, InitialPose
 from resilient_localization.fusion.filter.fix_noise import claimed_sigmas_m
 from resilient_localization.fusion.stage import GateStage
@@ -17,7 +17,7 @@ from resilient_localization.motion.attitude import AttitudeStage
 from resilient_localization.motion.dead_reckoning import DeadReckoningStage
 from resilient_localization.motion.gyro_bias import GyroBiasStage
 from resilient_localization.simulation.drive import ORIGIN, START_T
-from resilient_localization.simulation.faults import Outage, Spike
+from resilient_localization.simulation.faults import Outage, Spike, Stuck
 from resilient_localization.simulation.receiver import RTK, SINGLE_POINT
 from resilient_localization.simulation.route import Route, park, pivot, reverse, straight
 from resilient_localization.simulation.sensors import Wheels
@@ -234,3 +234,15 @@ def test_the_latency_of_fixes_that_are_stamped_on_arrival_is_learned(late_s):
     assert run.localizer.status()["fix_latency_s"] == pytest.approx(late_s, abs=0.02)
     assert run.errors(60).rms_m < 0.2
     assert run.errors(60).in_3_sigma > 0.97
+
+
+@pytest.mark.parametrize("size", [7, 500, 100_000])
+def test_blocks_of_any_size_give_what_single_records_do(size):
+    faults = (Stuck(12, 2, "imu"), Outage(20, 3, "imu"))
+    records = drive_of(laps(1), *faults, imu=replace(IMU, rpy_deg=(0, 0, 90))).records * 2
+    single, blocks = Localizer(), Localizer()
+    expected = [output for record in records for output in single.add(record)]
+    starts = range(0, len(records), size)
+    outputs = [output for i in starts for output in blocks.add_all(records[i : i + size])]
+    assert blocks.status()["restarts"] == 1
+    assert repr((outputs, blocks.status())) == repr((expected, single.status()))

@@ -89,7 +89,7 @@ def _split(parent: Hypothesis) -> list[Hypothesis]:
     noise = SECTOR_RAD2 * variance / (variance - SECTOR_RAD2)
     turns = sorted((wrapped(2 * pi * k / SECTORS) for k in range(SECTORS)), key=abs)
     odds = [exp(-(turn**2) / variance / 2) if variance < UNIFORM_RAD2 else 1.0 for turn in turns]
-    children = []
+    children: list[Hypothesis] = []
     for turn_rad, odd in zip(turns, odds, strict=True):
         weight = parent.weight + log(odd / sum(odds))
         if children and weight < FORGOTTEN:

@@ -49,6 +49,7 @@ def _each(first: int, count: int = 1) -> Signature:
 
 FIX, WHEELS, SLIDING, HEADING = ("gnss",), ("wheels",), ("sliding",), ("heading",)
 PLACE, SHIFT, SHIFTS = _each(EAST, 2), _each(OFFSET, 2), (OFFSET, OFFSET + 1, CREEP, CREEP + 1)
+NEW_RATE = ({state.YAW_BIAS: 1.0}, {YAW: 4.0})  # it turns the heading for seconds before it shows
 JOLT = (*_each(VELOCITY, 3), {state.ROLL: 0.05}, {state.PITCH: 0.05})
 
 # fmt: off
@@ -88,8 +89,8 @@ VEERED = Mode("veer", "imu", FIX + HEADING, 1000, 0, _each(YAW), (radians(3), ra
               needs="unwatched gyro")
 KICKED = VEERED._replace(seen_by=FIX + HEADING + SLIDING, every_s=5000, needs="accelerometer",
                          effect="keep course")
-NEW_BIAS = Mode("changed gyro bias", "imu", FIX + HEADING, 3000, 0, _each(state.YAW_BIAS),
-                (radians(1), radians(5)), needs="gyro, sound fixes", at_start=0.1)
+NEW_BIAS = Mode("changed gyro bias", "imu", FIX + HEADING, 3000, 0, NEW_RATE,
+                (radians(2), radians(5)), needs="gyro, sound fixes", at_start=0.1)
 LATE = Mode("late sensor", "imu", FIX + WHEELS, 1e6, 0, _each(state.IMU_DELAY, 2), (0.2, 0.5),
             needs="wheels, sound fixes", at_start=0.1)
 LATE_IMU = LATE._replace(moves=_each(state.IMU_DELAY), needs="no wheels, sound fixes")

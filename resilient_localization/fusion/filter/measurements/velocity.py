@@ -43,7 +43,7 @@ def _expected(state: Array, rate_rps: Vector3, acceleration_mps2: Vector3) -> tu
     change = ahead * complex(acceleration_mps2[0], acceleration_mps2[1]) + 1j * turn_rps * velocity
     velocity += change * (x[IMU_DELAY] - x[VELOCITY_DELAY])
     rows = np.zeros((2, SIZE))
-    for state, by in (
+    for index, by in (
         (VELOCITY, axes[0]),
         (VELOCITY + 1, axes[1]),
         (VELOCITY + 2, axes[2]),
@@ -57,7 +57,7 @@ def _expected(state: Array, rate_rps: Vector3, acceleration_mps2: Vector3) -> tu
         (VELOCITY_ERROR, 1 + 0j),
         (VELOCITY_ERROR + 1, 1j),
     ):
-        rows[0, state], rows[1, state] = by.real, by.imag
+        rows[0, index], rows[1, index] = by.real, by.imag
     return velocity + complex(x[VELOCITY_ERROR], x[VELOCITY_ERROR + 1]), rows
 
 
