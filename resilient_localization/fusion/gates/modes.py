@@ -49,7 +49,8 @@ def _each(first: int, count: int = 1) -> Signature:
 
 FIX, WHEELS, SLIDING, HEADING = ("gnss",), ("wheels",), ("sliding",), ("heading",)
 PLACE, SHIFT, SHIFTS = _each(EAST, 2), _each(OFFSET, 2), (OFFSET, OFFSET + 1, CREEP, CREEP + 1)
-NEW_RATE = ({state.YAW_BIAS: 1.0}, {YAW: 4.0})  # it turns the heading for seconds before it shows
+# A gyro's error turns the heading for seconds before it shows, and in a bend it may be of scale.
+NEW_RATE = ({state.YAW_BIAS: 1.0}, {YAW: 4.0}, {state.GYRO_SCALE: 3.0})
 JOLT = (*_each(VELOCITY, 3), {state.ROLL: 0.05}, {state.PITCH: 0.05})
 
 # fmt: off
@@ -74,6 +75,8 @@ SLIPPING = Mode("slipping wheels", "wheels", WHEELS, 100, 5, _each(SLIP), (0.1, 
                 holds=(SLIP,), walk=2, needs="wheels")
 UNFELT_SLIP = Mode("slipping wheels", "wheels", FIX, 100, 5, ({SLIP: 1, VELOCITY: -1},), (0.1, 2),
                    holds=(SLIP,), walk=2, needs="unwatched wheels")
+# A slip that builds up slowly hides from the accelerometer.
+SLOW_SLIP = UNFELT_SLIP._replace(every_s=1000, sizes=(0.03, 0.06), needs="watched wheels")
 STUCK = Mode("stuck wheel speed", "wheels", WHEELS, 300, 100, leaves_out=WHEELS, repeats=True)
 UNFELT_STUCK = Mode("stuck wheel speed", "wheels", FIX, 300, 100, _each(VELOCITY), (0.05, 30),
                     leaves_out=WHEELS, repeats=True, at_start=0.05)

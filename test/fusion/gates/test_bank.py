@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drive_samples import Run, robot_drive, rows
+from drive_samples import Run, drive_of, laps, robot_drive, rows
 
 from resilient_localization import Fix, JudgedFix, Localizer
 from resilient_localization.fusion.filter import state
@@ -13,7 +13,7 @@ from resilient_localization.fusion.filter.plane import Plane
 from resilient_localization.fusion.gates import modes
 from resilient_localization.fusion.gates.faults import Fault
 from resilient_localization.simulation.drive import START_T
-from resilient_localization.simulation.faults import Misreading, Spike
+from resilient_localization.simulation.faults import Misreading, Slip, Spike
 from resilient_localization.simulation.route import park
 
 
@@ -55,6 +55,22 @@ def test_a_slow_robot_whose_gyro_bias_leaps_does_not_blame_its_rtk_fixes(speed_m
     assert run.poses[-1].gyro_bias_z_rps - run.poses[700].gyro_bias_z_rps == pytest.approx(
         bias_rps, abs=0.01
     )
+
+
+@pytest.mark.parametrize("speed_mps", [0.4, 1.2])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slip_that_builds_up_slowly_is_not_taken_for_creeping_fixes(speed_mps, seed):
+    slip = Slip(37 + 2.3 * seed, 15, 1.5, ramp_s=5)
+    run = Run(robot_drive(rows(3, speed_mps), slip, seed=seed))
+    assert run.worst_m(20) < 0.3
+    assert "gnss_fault" not in run.warnings()
+
+
+@pytest.mark.parametrize("factor", [0.85, 1.15])
+def test_a_gyro_of_the_wrong_scale_does_not_cost_a_car_its_rtk_fixes(factor):
+    run = Run(drive_of(laps(3), Misreading(35, 999, "gz", factor)))
+    assert run.worst_m(20) < 1.0
+    assert run.used.mean() > 0.97
 
 
 @pytest.mark.parametrize("turn_deg", [60, 90, 180, 270])
