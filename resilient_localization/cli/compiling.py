@@ -6,10 +6,10 @@ import sys
 
 from ..core import compiled
 
-# Compiled filters save about 4.5 ms for each second of log. Loading them takes about a second.
-# Compiling takes about 35 s, which a second run of this length pays back.
-LOADING_PAYS_S, COMPILING_PAYS_S = 240.0, 3600.0
-COMPILING = "compiling the filters with numba: this takes about a minute, and only this once"
+# Compiled filters save 1 to 2 ms for each second of log. Loading them takes about 1.5 s.
+# Compiling takes about 25 s, which a second run of this length pays back.
+LOADING_PAYS_S, COMPILING_PAYS_S = 1200.0, 3 * 3600.0
+COMPILING = "compiling the filters with numba: this takes about half a minute, and only this once"
 
 
 def compile_if_it_pays(work_s: float, drives: int = 1) -> None:

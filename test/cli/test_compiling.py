@@ -7,9 +7,9 @@ from resilient_localization.core import compiled
 @pytest.mark.parametrize(
     ("work_s", "drives", "is_cached", "is_used", "is_said"),
     [
-        (60, 1, True, False, False),
-        (600, 1, True, True, False),
-        (600, 1, False, False, False),
+        (600, 1, True, False, False),
+        (1800, 1, True, True, False),
+        (1800, 1, False, False, False),
         (600, 20, False, True, True),
         (36000, 1, False, True, True),
         (36000, 1, True, True, False),
