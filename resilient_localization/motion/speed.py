@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import isnan, sqrt
+from math import isnan, nan, sqrt
 
 from ..core.geodesy import GRAVITY_MPS2
 from ..core.records import Calibration, Increment, Quaternion, Vector3
@@ -27,6 +27,7 @@ class SpeedFilter:
         self.speed_mps = 0.0 if isnan(wheel_mps) else wheel_mps  # inertial
         self.behind_mps = 0.0  # that speed, less its mean over the last increment
         self.push_mps2 = 0.0  # the forward acceleration of late
+        self._swing_mps = nan
         self._since_s = self._way_m = 0.0  # since the last step
         self.var_speed_mps2 = self.inertial.cov.item(ukf.VELOCITY, ukf.VELOCITY)
 
@@ -44,7 +45,12 @@ class SpeedFilter:
         push_mps2 += r * values[ukf.VELOCITY + 1] - q * values[ukf.VELOCITY + 2]
         if push_mps2 != push_mps2:
             return
-        self.speed_mps += push_mps2 * dt_s
+        # That is the IMU's own. Beside base_link, a change of the rates swings it too.
+        _, left_m, up_m = increment.imu_position_body_m
+        last_mps, self._swing_mps = self._swing_mps, r * left_m - q * up_m
+        self.speed_mps += push_mps2 * dt_s + (
+            0.0 if isnan(last_mps) else self._swing_mps - last_mps
+        )
         self.behind_mps = push_mps2 * dt_s / 2
         self.push_mps2 += (push_mps2 - self.push_mps2) * dt_s / (dt_s + PUSH_LASTS_S)
         self._since_s += dt_s

@@ -2,12 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drive_samples import IMU, YAW_GYRO, Run, drive_of, during, laps
+from drive_samples import IMU, YAW_GYRO, Run, drive_of, during, laps, robot_drive
 
 from resilient_localization.core.records import GyroBias, LocalOdometry
 from resilient_localization.simulation.drive import START_T, perfect, simulate
 from resilient_localization.simulation.faults import Slip
 from resilient_localization.simulation.route import Route, park, pivot, straight, turn
+from resilient_localization.simulation.scenarios import SLOW_ROBOT
 from resilient_localization.simulation.sensors import Wheels
 
 
@@ -112,3 +113,13 @@ def test_garbage_from_a_sensor_leaves_no_lasting_harm(table, seed):
     run = Run(drive)
     assert np.isfinite(run.errors().horizontal_m).all()
     assert run.worst_m(60) < 0.3
+
+
+@pytest.mark.parametrize("position_m", [(0, 0.5, 0), (0, -0.5, 0.5), (0.5, 0, 0)])
+def test_sharp_turns_are_no_slip_wherever_the_imu_sits(position_m):
+    legs = (straight(5, 1.0), turn(2, 1.0, 120), straight(3, 1), park(1), pivot(2, 180), park(1))
+    route = Route((park(3), *legs * 2), acceleration_mps2=1.0, blend_s=0.3)
+    drive = robot_drive(route, imu=replace(SLOW_ROBOT.imu, position_m=position_m))
+    run = Run(drive, imu_position_m=position_m)
+    assert run.localizer.status()["wheel_slips"] == 0
+    assert np.abs(speed_errors_mps(run)[0][100:]).max() < 0.2

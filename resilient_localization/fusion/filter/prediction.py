@@ -60,7 +60,7 @@ def spread(cov: Array, move: Array, noise: Array, dt_s: float, sensor_noise: Sen
     by_sensor = move[:NAVIGATION, GYRO_BIAS : FORCE_BIAS + 3].copy()
     weighed = by_sensor * (np.array(sensor_noise) / dt_s)
     cov[:NAVIGATION, :NAVIGATION] += weighed.dot(by_sensor.T)
-    # Only where states mix could an asymmetry from rounding grow.
+    # An asymmetry from rounding would grow in the states that move with the vehicle.
     cov[:NAVIGATION, NAVIGATION:] = cov[NAVIGATION:, :NAVIGATION].T
     corner = cov[:NAVIGATION, :NAVIGATION]
     corner[:] = (corner + corner.T) * 0.5

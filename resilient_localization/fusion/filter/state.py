@@ -27,7 +27,7 @@ GYRO_BIAS = _block(
 YAW_BIAS = _block("yaw gyro's bias", "rad/s", radians(0.25), walk=1e-5, most=0.3)
 FORCE_BIAS = _block("accelerometer bias", "m/s^2", 0.15, 0.15, 0.3, walk=3e-3, most=2)
 GYRO_DRIFT = _block("drift of the yaw gyro's bias", "rad/s^2", radians(5e-4), walk=1e-7, most=0.001)
-GYRO_SCALE = _block("scale error of the yaw gyro", "1", 0.01, most=0.2)
+GYRO_SCALE = _block("scale error of the yaw gyro", "1", 0.01, most=0.5)
 MOUNT_PITCH = _block(
     "pitch of the IMU in base_link, beyond the given one", "rad", radians(5), most=0.5
 )

@@ -102,8 +102,8 @@ class Gate:
         self._verdict = judgement.verdict
         if judgement.verdict.used:
             self.used_fix = fix
-            if not isnan(fix.alt_m) and self._span_s("height", fix.t, HEIGHT_PERIOD_S):
-                self.bank.correct(Height(position), inf, unless="gnss")
+            if not isnan(fix.alt_m) and (span_s := self._span_s("height", fix.t, HEIGHT_PERIOD_S)):
+                self.bank.correct(Height(position, span_s), inf, unless="gnss")
         has_velocity = not (isnan(fix.ve_mps + fix.vn_mps) or position.repeats)
         if has_velocity and (span_s := self._span_s("velocity", fix.t, PERIOD_S)):
             self._take(Velocity(fix, span_s))

@@ -92,7 +92,7 @@ def _split(parent: Hypothesis) -> list[Hypothesis]:
     children: list[Hypothesis] = []
     for turn_rad, odd in zip(turns, odds, strict=True):
         weight = parent.weight + log(odd / sum(odds))
-        if children and weight < FORGOTTEN:
+        if children and weight < FORGOTTEN:  # or every spike would cost eight filters
             continue
         track = parent.track.copy()
         value = complex(turn_rad * (variance + noise) / variance)

@@ -66,7 +66,7 @@ def test_a_slip_that_builds_up_slowly_is_not_taken_for_creeping_fixes(speed_mps,
     assert "gnss_fault" not in run.warnings()
 
 
-@pytest.mark.parametrize("factor", [0.85, 1.15])
+@pytest.mark.parametrize("factor", [0.85, 1.15, 1.3])
 def test_a_gyro_of_the_wrong_scale_does_not_cost_a_car_its_rtk_fixes(factor):
     run = Run(drive_of(laps(3), Misreading(35, 999, "gz", factor)))
     assert run.worst_m(20) < 1.0

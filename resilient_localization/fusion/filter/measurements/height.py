@@ -20,10 +20,9 @@ class Height(Measurement):
 
     sensor = "height"
 
-    def __init__(self, position: Position) -> None:
-        super().__init__(position.t, position.span_s)
+    def __init__(self, position: Position, span_s: float) -> None:
+        super().__init__(position.t, span_s)
         self._height_m, self._claim_m = position.fix.alt_m, position.claims_m[2]
-        self._weight = position.weight
 
     def prepared(self, track: Track) -> Track:
         """Start from the first height, and allow for a jump."""
@@ -44,5 +43,5 @@ class Height(Measurement):
         """Up."""
         miss_m = self._height_m - track.x.item(UP) - track.x.item(FIX_ERROR + 2)
         variance = (max(track.receiver.noise.white, 0.5) * self._claim_m) ** 2 + 0.02**2
-        variance *= track.levels.get(self.sensor, 1.0) / self._weight
+        variance *= track.levels.get(self.sensor, 1.0)
         return Innovation(complex(miss_m), ROWS, complex(variance))
