@@ -22,7 +22,7 @@ YAW = _block("yaw of the IMU", "rad", 0)
 
 # The sensors' calibration.
 GYRO_BIAS = _block(
-    "roll and pitch gyros' bias", "rad/s", radians(1), radians(1), walk=6e-5, most=0.3
+    "roll and pitch gyros' bias", "rad/s", radians(1), radians(1), walk=1e-4, most=0.3
 )
 YAW_BIAS = _block("yaw gyro's bias", "rad/s", radians(0.25), walk=1e-5, most=0.3)
 FORCE_BIAS = _block("accelerometer bias", "m/s^2", 0.15, 0.15, 0.3, walk=3e-3, most=2)

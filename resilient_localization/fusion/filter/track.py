@@ -34,7 +34,7 @@ SAVED_GAIN, SAVED_MOUNTING_RAD = 0.005, 0.01
 GYRO_NOISE = 3e-4**2  # rad^2/s
 FORCE_NOISE = 0.015**2  # m^2/s^3
 # The share of the shaking that does not cancel: in roll and pitch, in yaw, and in the force.
-TILT_VIBRATION, YAW_VIBRATION, FORCE_VIBRATION = 0.35, 0.2, 0.6
+TILT_VIBRATION, YAW_VIBRATION, FORCE_VIBRATION = 0.3, 0.2, 0.6
 CROSS_AXIS = 0.005**2  # s: turning leaks into the other axes
 LEANING_MPS, MOST_IMU_LOOSENESS = 0.3, 10.0
 PATH_NOISE = 0.01**2  # m^2 for each metre
