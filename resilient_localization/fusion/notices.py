@@ -155,10 +155,13 @@ class Notices:
     def _is_calm(self, leader: Hypothesis) -> bool:
         """What is learned from sensors that keep failing is no advice."""
         is_settled = leader.track.receiver.moving_s > SETTLED_S and not leader.faults
-        return is_settled and not any(
+        return is_settled and not self._keeps_failing("gyro", "imu")
+
+    def _keeps_failing(self, *sensors: str) -> bool:
+        return any(
             faded_s * exp((then_t - self._t) / MEMORY_S) > NAMED_S
             for key, (faded_s, then_t) in self._at_fault.items()
-            if key.startswith(("speed", "gyro", "imu"))
+            if key.startswith(sensors)
         )
 
     def _is_news(self, key: str, name: str) -> bool:
@@ -192,7 +195,10 @@ class Notices:
     def _advise(self, leader: Hypothesis) -> list[Record]:
         outputs: list[Record] = []
         track = leader.track
-        for key, advice in calibration_advice.of(track, self._settings, self._advice).items():
+        found = calibration_advice.of(track, self._settings, self._advice)
+        if self._keeps_failing("speed"):  # a late IMU makes sound wheels seem to slip
+            found = {"imu_delay": found["imu_delay"]}
+        for key, advice in found.items():
             if advice and advice != self._advice.get(key):
                 self._advice[key] = advice
                 outputs.append(Notice(track.t, key, Level.WARN, *advice))
