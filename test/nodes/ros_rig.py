@@ -238,6 +238,8 @@ class Rig(contextlib.ExitStack):
                 first_t = record.t if first_t is None else first_t
                 if record.t - first_t > 2.0 or (outputs and stamp(outputs[-1]) > first_t):
                     self.reach(outputs, record.t - lead_s)
+                else:  # no output paces it yet, and best effort loses part of a long burst
+                    time.sleep(0.001)
             sensors.send(record)
 
     def reach(self, outputs, t):

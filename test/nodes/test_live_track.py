@@ -38,10 +38,10 @@ def differences_m(rig, names, records):
     expected = offline_track(records)
     for name in names:
         rig.start(name)
-    local, live = rig.collect(Odometry, "odometry/local"), rig.collect(Odometry, "odometry/global")
+    live = rig.collect(Odometry, "odometry/global")
     sensors = rig.sensors()
     rig.connect(*names)
-    rig.play(sensors, records, local, lead_s=0.2)
+    rig.play(sensors, records, live, lead_s=0.2)  # by the last node, so that no queue overflows
     end_t = max(expected) - 0.3  # the last few may still be on their way
     expected = {t: position for t, position in expected.items() if t <= end_t}
     rig.reach(live, end_t)
