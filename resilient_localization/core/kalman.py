@@ -11,17 +11,6 @@ from .geodesy import Array
 
 
 @helper
-def corrected(
-    x: Array, cov: Array, row: Array, innovation: float, variance: float
-) -> tuple[Array, Array]:
-    """The state and covariance after one scalar measurement with Jacobian `row`."""
-    cross = cov @ row
-    total = row @ cross + variance
-    root = cross / math.sqrt(total)  # an outer product of equal halves stays exactly symmetric
-    return x + cross * (innovation / total), cov - root.reshape(-1, 1) * root
-
-
-@helper
 def sigma_points(x: Array, cov: Array) -> Array:
     """2n equally weighted points, one a column. With no centre point, no weight is negative."""
     spread = np.linalg.cholesky(cov) * math.sqrt(len(x))

@@ -31,10 +31,10 @@ def test_geodesy_agrees_with_pymap3d(lat_deg, lon_deg, alt_m):
 @given(st.integers(0, 1000))
 def test_the_kalman_algebra_agrees_with_filterpy(seed):
     update = pytest.importorskip("filterpy.kalman").update
-    x, row, *root = np.random.default_rng(seed).normal(size=(7, 5))
+    x, *root = np.random.default_rng(seed).normal(size=(6, 5))
     cov = np.array(root) @ np.array(root).T + 0.1 * np.eye(5)
-    theirs = update(x, cov, 1.5, 0.3, row[None])
-    ours = kalman.corrected(x, cov, row, 1.5 - row @ x, 0.3)
+    theirs = update(x, cov, 1.5, 0.3, np.eye(1, 5, 2))
+    ours = kalman.conditioned(x, cov, 2, 1.5, 0.3)
     for mine, reference in zip(ours, theirs, strict=True):
         assert mine == pytest.approx(reference)
     for mine, reference in zip(kalman.moments(kalman.sigma_points(x, cov)), (x, cov), strict=True):
